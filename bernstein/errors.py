@@ -48,12 +48,17 @@ class AccuracyWarning(_Explained, UserWarning):
         What fell short. A whole message may be given here alone.
     remedy : str, optional
         What the caller can do about it.
-
-    Examples
-    --------
-    >>> AccuracyWarning("the error is 1e-3", "accept that with a larger tol.").cause
-    'the error is 1e-3'
     """
+
+
+class MissedTolerance(AccuracyWarning):
+    """tol was missed, and the estimate's ``error`` says by how much.
+
+    A caller that reads the error itself can silence this warning, and keep the others.
+    """
+
+
+MissedTolerance.__name__ = "AccuracyWarning"  # it prints under the name that users can import
 
 
 def located(place: str, refusal: ModelError) -> ModelError:
@@ -61,9 +66,9 @@ def located(place: str, refusal: ModelError) -> ModelError:
     return ModelError(f"{place} {refusal.cause}", refusal.remedy)
 
 
-def warn(cause: str, remedy: str = "") -> None:
+def warn(cause: str, remedy: str = "", category: type[AccuracyWarning] = AccuracyWarning) -> None:
     """Issue an `AccuracyWarning` at the first caller outside the package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("bernstein."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(AccuracyWarning(cause, remedy), stacklevel=level)
+    warnings.warn(category(cause, remedy), stacklevel=level)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ._common.checks import floats, shown
 from ._common.floats import EPSILON, frozen
-from .errors import ModelError, warn
+from .errors import MissedTolerance, ModelError, warn
 
 _SMALLEST = float(np.finfo(float).smallest_subnormal)
 _NORMAL = float(np.finfo(float).smallest_normal)
@@ -251,6 +251,7 @@ def check_tolerance(
             f"{what} misses tol = {tol:g}: within the budget of work, it has "
             f"{'a relative' if relative else 'an absolute'} error of {worst:.1e}",
             f"{remedy or 'rely only on the entries whose .error is small'}.",
+            MissedTolerance,
         )
 
 

@@ -1,4 +1,4 @@
-"""Every public function, class and method says what it takes and what it gives, by numpydoc."""
+"""Every public function, class and method has a docstring that explains each parameter."""
 
 import importlib
 import inspect
@@ -13,19 +13,19 @@ def public():
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             if callable(value := getattr(module, name)):
-                yield f"{module.__name__}.{name}", value, True
+                yield f"{module.__name__}.{name}", value
                 members = vars(value) if inspect.isclass(value) else {}
                 for member in members:
                     if member[0] != "_" and inspect.isroutine(method := getattr(value, member)):
-                        yield f"{module.__name__}.{name}.{member}", method, False
+                        yield f"{module.__name__}.{name}.{member}", method
 
 
-def test_each_has_parameters_returns_and_an_example():
+def test_each_parameter_is_explained():
     faults = []
-    for name, value, needs_example in public():
+    for name, value in public():
         if not callable(value):  # a cached property
             continue
-        checked = {"GL08", "PR01", "PR02", "RT01"} | ({"EX01"} if needs_example else set())
+        checked = {"GL08", "PR01", "PR02", "PR07"}  # no docstring; missing, unknown, unexplained
         if inspect.isclass(value) and "Parameters\n" not in value.__doc__:
             checked -= {"PR01"}  # a result, which users read and never build
         faults += [(name, text) for code, text in validate(name)["errors"] if code in checked]

@@ -63,6 +63,7 @@ def thinnest(decomposition: Decomposition) -> Thinned:
     Parameters
     ----------
     decomposition : Decomposition
+        The one to thin.
 
     Returns
     -------
@@ -101,6 +102,7 @@ def is_graph_minimal(decomposition: Decomposition) -> bool:
     Parameters
     ----------
     decomposition : Decomposition
+        The one to examine.
 
     Returns
     -------
