@@ -14,6 +14,7 @@ dependencies:
   - mpmath>=1.3
   - numba>=0.61
   - tqdm>=4.66
+  - charset-normalizer>=3.3
   - matplotlib-base>=3.9
   - pillow>=10.1
   - ipywidgets>=8.1
@@ -25,6 +26,7 @@ dependencies:
   - pytest-xdist>=3.6.1
   - nbval>=0.11
   - hypothesis>=6.100
+  - pandas>=2.2
   - distributed>=2024.8
   - pip
   - pip:

@@ -36,6 +36,12 @@ def values():
     crossing = selection.ray_algorithm("x(1-x)(1-3x)")
     mutating = bd.Model("x(1-x)", mutation=(0.2, 0.5))
     record = report.read(STORED / "report.json")
+    series = inference.TimeSeries([0, 10, 30], [2, 5, 9], [20, 20, 20])
+    fitted = inference.fit(lambda a, b: -((a - 1) ** 2) - (b - a) ** 2, a=(-5, 5), b=(-5, 5))
+    fitted.interval("a"), fitted.interval("b")
+    file_fit = inference.read_fit(STORED / "fit.json")
+    population = bd.Population(500, s=0.02, coalescent="beta(alpha=1.5)")
+    series.log_likelihood(population), bd.frequency_spectrum(population.model, 6)
     return {
         "drift": used.drift,
         "equilibria": model.drift.equilibria(),
@@ -96,10 +102,17 @@ def values():
         "model with a step": bd.Model("0", bd.Coalescent.from_density(lambda r: 1 + (r < 0.3))),
         "graph with mutations": simulate.ancestral_graph(mutating, 3, 2.0, rng=1),
         "comparison": bd.compare(one=bd.Estimate(0.25, 1e-6, "dual"), other=0.25),
-        "series": inference.TimeSeries([0, 10, 30], [2, 5, 9], [20, 20, 20]),
+        "series": series,
         "spectrum": inference.Spectrum([30, 12, 7, 9]),
         "slider": widgets.Slider(0, 1, value=0.5, step=0.1, label="x"),
         "choice": widgets.Choice({"one": 1, "two": 2}, value=2),
+        "used population": population,
+        "many series": inference.TimeSeries([0, 9], [[1, 2], [3, 0]], 8, in_generations=True),
+        "folded spectrum": inference.Spectrum([30, 12], n=5, folded=True),
+        "fit": fitted,
+        "profile": fitted.profile("a", [0, 2]),
+        "file fit": file_fit,
+        "locus fit": file_fit.loci["MC1R"],
     }
 
 

@@ -1,12 +1,13 @@
 """What users pickled with a release opens whole, and can be used."""
 
+import json
 import pickle
 
 import pytest
-from stored_values import pickles, values
+from stored_values import STORED, pickles, values
 
 import bernstein as bd
-from bernstein import report
+from bernstein import inference, report
 
 PICKLES = pickles()
 
@@ -37,6 +38,15 @@ def test_a_stored_value_is_the_one_made_today(name, fresh):
         assert old.sf(10**4) == pytest.approx(new.sf(10**4), rel=1e-3)
     elif isinstance(old, bd.backward.LevelMeans):
         assert old.joint(2).value == pytest.approx(new.joint(2).value, abs=1e-8)
+    elif name == "fit":  # the search may take other steps to the same peak
+        assert old.best == pytest.approx(new.best, abs=1e-3)
+        assert old.interval("b") == pytest.approx(new.interval("b"), abs=1e-3)
+        assert (old.bounds, old.at_bound) == (new.bounds, new.at_bound)
+    elif name == "profile":
+        assert old.log_likelihood == pytest.approx(new.log_likelihood, abs=1e-5)
+    elif name == "file fit":  # a locus that was not fitted holds NaN, which equals nothing
+        assert (old.inputs, old.series, old.notes) == (new.inputs, new.series, new.notes)
+        assert repr(old.loci) == repr(new.loci)
     elif name == "paths":
         assert repr(old) == repr(new)
         assert old.values == pytest.approx(new.values, abs=1e-12)
@@ -53,3 +63,15 @@ def test_a_stored_model_gives_the_same_answers(name, fresh):
     old, new = opened(name), fresh[name]
     then, now = (bd.moment(model, 0.3, 2, 0.1) for model in (old, new))
     assert abs(then - now) < 1e-12
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("fit*.json")), ids=lambda path: path.name)
+def test_a_stored_fit_opens_whole(path):
+    stored, result = json.loads(path.read_text()), inference.read_fit(path)
+    again = json.loads(result.to_json())
+    assert stored["inputs"].items() <= again["inputs"].items()
+    assert (again["notes"], list(again["series"])) == (stored["notes"], list(stored["series"]))
+    for old, new in zip(stored["loci"], again["loci"], strict=True):
+        assert old.items() <= new.items()
+    for name, series in stored["series"].items():
+        assert result.series[name].counts.tolist() == series["counts"]
