@@ -97,9 +97,9 @@ class Frames:
                 self._draw(*axes, **values)
             except ModelError as refusal:
                 return self._apology(str(refusal))
-        self.notes = [str(w.message) for w in caught if w.category is AccuracyWarning]
+        self.notes = [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
         for w in caught:
-            if w.category is not AccuracyWarning:
+            if not issubclass(w.category, AccuracyWarning):
                 warnings.warn_explicit(w.message, w.category, w.filename, w.lineno)
         if self.notes:
             note = textwrap.fill(self.notes[0], int(13 * self.size[0]), max_lines=3)
