@@ -19,11 +19,6 @@ class Classification(Table):
 
     ``leaves`` is "positive recurrent", "transient" or "critical" (Theorem 2.20). ``fate`` is
     "either fixes", "a fixes", "A fixes", "coexistence" or "critical".
-
-    Examples
-    --------
-    >>> classify(Model('x(1-x)')).leaves
-    'positive recurrent'
     """
 
     leaves: str
@@ -51,11 +46,6 @@ def classify(model: Model) -> Classification:
     ----------
     model : Model
         The drift, its decomposition and the measure Λ.
-
-    Returns
-    -------
-    Classification
-        The long run of L and of X.
 
     Examples
     --------

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
+from inspect import signature
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -26,13 +27,7 @@ from .errors import ModelError
 
 _X = (Fraction(0), Fraction(1))
 _ENDS = (Fraction(0), Fraction(1), Fraction(-1))
-_FAMILIES = {
-    "genic": ("sigma",),
-    "diploid": ("sigma", "h"),
-    "balancing": ("sigma",),
-    "game": ("payoff_a", "payoff_A"),
-    "neutral": (),
-}
+_FAMILIES = ("genic", "diploid", "balancing", "game", "neutral")
 
 
 class Equilibrium(NamedTuple):
@@ -80,16 +75,6 @@ class Drift(Value):
         ----------
         sigma : number
             The strength of selection, on the clock of Λ.
-
-        Returns
-        -------
-        Drift
-            Of degree 2.
-
-        Examples
-        --------
-        >>> Drift.genic(2)
-        Drift('2x(1-x)')
         """
         return _from_selection((checks.exact(sigma, "sigma"),))
 
@@ -103,16 +88,6 @@ class Drift(Value):
             The strength of selection, on the clock of Λ.
         h : number
             The dominance of a.
-
-        Returns
-        -------
-        Drift
-            Of degree 3, or 2 if h = 1/2.
-
-        Examples
-        --------
-        >>> Drift.diploid(2, 0.5) == Drift.genic(1)
-        True
         """
         strength, dominance = checks.exact(sigma, "sigma"), checks.exact(h, "h")
         return _from_selection((strength * dominance, strength * (1 - 2 * dominance)))
@@ -125,16 +100,6 @@ class Drift(Value):
         ----------
         sigma : number
             The strength of selection, on the clock of Λ.
-
-        Returns
-        -------
-        Drift
-            With an equilibrium at 1/2.
-
-        Examples
-        --------
-        >>> Drift.balancing(1)
-        Drift('x(1-x)(1 - 2x)')
         """
         strength = checks.exact(sigma, "sigma")
         return _from_selection((strength, -2 * strength))
@@ -150,11 +115,6 @@ class Drift(Value):
         ----------
         payoff_a, payoff_A : sequence of numbers
             What each type earns when 0, 1, …, n of its co-players are of type a.
-
-        Returns
-        -------
-        Drift
-            The replicator equation of the game.
 
         Examples
         --------
@@ -183,11 +143,6 @@ class Drift(Value):
         payoffs : 2×2 matrix
             What the row's type earns against the column's. Type a has the first of each.
 
-        Returns
-        -------
-        Drift
-            x(1-x) times the mean payoff of a, less that of A.
-
         Examples
         --------
         >>> Drift.from_matrix([[4, 0], [3, 2]]).equilibria()  # the stag hunt
@@ -208,17 +163,7 @@ class Drift(Value):
         Parameters
         ----------
         v : sequence of numbers
-            Bernstein coefficients, for 0, …, n of type a.
-
-        Returns
-        -------
-        Drift
-            Refused unless v starts and ends with 0.
-
-        Examples
-        --------
-        >>> Drift.from_bernstein([0, 1, 0])
-        Drift('2x(1-x)')
+            Bernstein coefficients, for 0, …, n of type a. The first and the last must be 0.
         """
         terms = checks.exact_vector(v, "v")
         meaning.check_degree(len(terms) - 1)
@@ -233,22 +178,12 @@ class Drift(Value):
         return max(len(self.coefficients) - 1, 0)
 
     def bernstein(self, m: int | None = None) -> tuple[Fraction, ...]:
-        """The m + 1 Bernstein coefficients; m defaults to max(2, degree).
+        """The m + 1 Bernstein coefficients. Those between the ends are ρ(d) of Definition 2.31.
 
         Parameters
         ----------
         m : int, optional
-            The degree of the basis.
-
-        Returns
-        -------
-        tuple of Fractions
-            Those between the ends are the ρ(d) of Definition 2.31.
-
-        Examples
-        --------
-        >>> Drift('2x(1-x)').bernstein()
-        (Fraction(0, 1), Fraction(1, 1), Fraction(0, 1))
+            The degree of the basis; by default max(2, degree).
         """
         return polynomials.to_bernstein(self.coefficients, largest_size(self, m))
 
@@ -265,16 +200,6 @@ class Drift(Value):
         ----------
         x : float or array
             The frequency of type a.
-
-        Returns
-        -------
-        float, Fraction or array
-            In the shape of x.
-
-        Examples
-        --------
-        >>> Drift.balancing(2).selection(0.25)
-        1.0
         """
         if isinstance(x, Fraction) and not 0 <= x <= 1:
             checks.frequencies(x)
@@ -299,27 +224,11 @@ class Drift(Value):
         return x**i * (1 - x) ** j * sum(sympy.Rational(c) * x**k for k, c in enumerate(rest))
 
     def mirrored(self) -> Drift:
-        """The drift -d(1-x) of the frequency of type A.
-
-        Returns
-        -------
-        Drift
-            The same selection, with the names of the types exchanged.
-
-        Examples
-        --------
-        >>> Drift.genic(2).mirrored()
-        Drift('-2x(1-x)')
-        """
+        """The drift -d(1-x) of the frequency of type A."""
         return Drift.from_bernstein([-c for c in reversed(self.bernstein())])
 
     def equilibria(self) -> tuple[Equilibrium, ...]:
         """The isolated zeros inside (0, 1), in order; rational ones are Fractions.
-
-        Returns
-        -------
-        tuple
-            Each has ``x`` and ``stability``.
 
         Examples
         --------
@@ -430,13 +339,13 @@ def _from_text(text: str) -> Monomials:
     names = meaning.names(tree)
     variable = next((letter for letter in "xpyqzu" if letter in names), "x")
 
-    def named(node: syntax.Name | syntax.Call) -> Monomials:
+    def named(node: syntax.Name) -> Monomials:
         if node.name == variable:
             return _X
         if node.name in _FAMILIES:
-            given = meaning.arguments(node, _FAMILIES[node.name])
-            return getattr(Drift, node.name)(**given).coefficients if given else ()
-        if isinstance(node, syntax.Name) or node.name in ("sigma", "alpha", "beta", "nan", "inf"):
+            family = getattr(Drift, node.name, lambda: Drift(0))  # "neutral" has no method
+            return family(**meaning.arguments(node, [*signature(family).parameters])).coefficients
+        if not node.arguments or node.name in ("sigma", "alpha", "beta", "nan", "inf"):
             return meaning.no_value(node)
         if len(node.name) == 2 and node.name[1] in "xpy":  # sx(1-x)
             return meaning.no_value(syntax.Name(node.name[0]))
@@ -453,9 +362,8 @@ def _from_object(source: Any) -> Monomials:
         return monomials.trimmed([checks.exact(source, "drift")])
     if hasattr(source, "coef") and hasattr(source, "convert"):
         meaning.check_degree(source.trim().degree())
-        plain = isinstance(source, Polynomial) and source.mapparms() == (0, 1)
         terms, rounded = checks.exact_vector(source.coef, "coefficient"), _has_floats(source.coef)
-        if not plain:
+        if not (isinstance(source, Polynomial) and source.mapparms() == (0, 1)):
             return rounding.clean_series(source, terms)
     elif hasattr(source, "free_symbols") and hasattr(source, "as_expr"):
         terms, rounded = meaning.from_sympy(source.as_expr())

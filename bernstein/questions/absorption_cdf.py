@@ -51,11 +51,6 @@ def absorption_time_cdf(
     replicates, rng : optional
         For "simulation": the number of paths, 10,000 by default, and a seed.
 
-    Returns
-    -------
-    Estimate
-        In the shape of x and t.
-
     Examples
     --------
     >>> print(f"{absorption_time_cdf(Model('neutral'), 0.3, 1):.7f}")

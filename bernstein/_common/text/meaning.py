@@ -4,19 +4,13 @@ import difflib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import reduce
 from typing import Any, NoReturn
 
 from ...errors import ModelError
 from .. import checks
 from ..monomials import Monomials, add, multiply, trimmed
-from .syntax import Call, Chain, Name, Node, Power, comma_error
-
-_MAX_BITS = checks.MAX_DIGITS * 10 // 3
-_TOO_LONG = (
-    f"a number in it is past the limit on coefficients ({checks.MAX_COEFFICIENT:,} in size, "
-    f"{checks.MAX_DIGITS} digits on the way)",
-    "use numbers of ordinary size.",
-)
+from .syntax import Chain, Name, Node, Power, comma_error
 
 
 @contextmanager
@@ -44,22 +38,25 @@ def check_degree(degree: int) -> None:
         )
 
 
-def bits(terms: Iterable[Fraction]) -> int:
-    """Measure the longest numerator or denominator, and refuse one past the limit."""
-    longest = max((max(abs(c.numerator), c.denominator).bit_length() for c in terms), default=0)
-    if longest > _MAX_BITS:
-        raise ModelError(*_TOO_LONG)
-    return longest
+def check_digits(terms: Iterable[Fraction], power: Fraction | int = 1) -> None:
+    """Refuse numbers that, raised to this power, have too long a numerator or denominator."""
+    longest = max((max(abs(c.numerator), c.denominator) for c in terms), default=1)
+    if (longest.bit_length() - 1) * power > checks.MAX_DIGITS * 10 // 3:  # 10/3 bits to a digit
+        raise ModelError(
+            f"a number in it is past the limit on coefficients ({checks.MAX_COEFFICIENT:,} in "
+            f"size, {checks.MAX_DIGITS} digits on the way)",
+            "use numbers of ordinary size.",
+        )
 
 
-def no_value(node: Name | Call) -> NoReturn:
+def no_value(node: Name) -> NoReturn:
     """Refuse a name where only numbers can stand."""
     if node.name in ("nan", "inf", "infinity"):
         raise ModelError(f"{node.name} is not a finite number", "put one in its place.")
     raise ModelError(f"{node.name} has no value", "put a number in its place.")
 
 
-def polynomial(node: Node, named: Callable[[Name | Call], Monomials]) -> Monomials:
+def polynomial(node: Node, named: Callable[[Name], Monomials]) -> Monomials:
     """Expand a tree, checking each limit before the work; ``named`` gives names their meaning."""
     if isinstance(node, Fraction):
         return trimmed([node])
@@ -76,7 +73,7 @@ def polynomial(node: Node, named: Callable[[Name | Call], Monomials]) -> Monomia
             term = term if sign == "*" else _power(term, (Fraction(-1),))
             check_degree(len(result) + len(term) - 2)
             result = multiply(result, term)
-        bits(result)
+        check_digits(result)
     return result
 
 
@@ -88,22 +85,17 @@ def _power(base: Monomials, exponent: Monomials) -> Monomials:
             "coefficients",
             "use whole powers, and write a root as a decimal.",
         )
-    if power < 0 and len(base) != 1:
-        if not base:
-            raise ModelError("it divides by zero", "check the denominator.")
+    if power < 0 and not base:
+        raise ModelError("it divides by zero", "check the denominator.")
+    if power < 0 and base[1:]:
         raise ModelError(
             "it divides by an expression in x, so it is not a polynomial", "use one that is close."
         )
     check_degree(max(len(base) - 1, 0) * int(power))
-    if max(bits(base) - 1, 0) * abs(power) > _MAX_BITS:
-        raise ModelError(*_TOO_LONG)
+    check_digits(base, abs(power))
     if len(base) <= 1:
         return trimmed([sum(base, Fraction(0)) ** int(power)])
-    result: Monomials = (Fraction(1),)
-    for _ in range(int(power)):
-        result = multiply(result, base)
-        bits(result)
-    return result
+    return reduce(multiply, [base] * int(power), (Fraction(1),))
 
 
 def constant(node: Node) -> Fraction:
@@ -111,18 +103,15 @@ def constant(node: Node) -> Fraction:
     return sum(polynomial(node, no_value), Fraction(0))
 
 
-def arguments(node: Name | Call, parameters: Sequence[str]) -> dict[str, Any]:
+def arguments(node: Name, parameters: Sequence[str]) -> dict[str, Any]:
     """Match a call's arguments to ``parameters``, all of which it must give."""
-    given, comma = (node.arguments, node.comma) if isinstance(node, Call) else ((), None)
     usage = f"write {node.name}({', '.join(f'{name}=…' for name in parameters)})."
     bound: dict[str, Any] = {}
-    for i, (keyword, value) in enumerate(given):
-        if i >= len(parameters) or (keyword is None and i and given[i - 1][0]):
-            raise (
-                comma_error(comma)
-                if comma
-                else ModelError(f"{node.name} has a stray argument", usage)
-            )
+    for i, (keyword, value) in enumerate(node.arguments):
+        if i >= len(parameters) or (keyword is None and i and node.arguments[i - 1][0]):
+            if node.comma:
+                raise comma_error(node.comma)
+            raise ModelError(f"{node.name} has a stray argument", usage)
         name = keyword or parameters[i]
         name = name if name in parameters else name.lower()
         if name not in parameters or name in bound:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ...errors import ModelError
 from . import meaning
-from .syntax import Call, Chain, Name, Node
+from .syntax import Chain, Name, Node
 
 _FAMILIES = {
     "kingman": "kingman",
@@ -32,8 +32,8 @@ class Term(NamedTuple):
 
 def terms(node: Node, weight: Fraction = Fraction(1)) -> list[Term]:
     """Multiply out a tree such as that of ``(kingman + 2 star)/3``."""
-    if isinstance(node, Name | Call):
-        meaning.bits([weight])
+    if isinstance(node, Name):
+        meaning.check_digits([weight])
         return [Term(weight, *_named(node))]
     if isinstance(node, Chain) and node.links[0][0] in "+-":
         signed = [(link, weight if sign == "+" else -weight) for sign, link in node.links]
@@ -44,15 +44,14 @@ def terms(node: Node, weight: Fraction = Fraction(1)) -> list[Term]:
             factors = [link for link in node.links if link is not named[0]]
             return terms(named[0][1], meaning.constant(Chain((("*", weight), *factors))))
         for _, link in named:
-            if isinstance(link, Name | Call):
-                _named(link)  # an unknown name is the likelier cause
+            terms(link)  # an unknown name is the likelier cause
     raise ModelError(
         "each term must be one named measure times a number",
         "write a sum such as kingman + 0.5*dirac(psi=0.3).",
     )
 
 
-def _named(node: Name | Call) -> tuple[str, dict[str, Any]]:
+def _named(node: Name) -> tuple[str, dict[str, Any]]:
     spellings = {name.replace("-", ""): family for name, family in _FAMILIES.items()}
     if (family := spellings.get(re.sub("[-_ ]", "", node.name))) is None:
         if len(node.name) == 1 or node.name in ("nan", "inf"):
@@ -61,7 +60,7 @@ def _named(node: Name | Call) -> tuple[str, dict[str, Any]]:
             f"{node.name} is not a known name", meaning.suggestion(node.name, _FAMILIES)
         )
     parameters: tuple[str, ...] = _PARAMETERS.get(family, ())
-    if family == "beta" and isinstance(node, Call):
+    if family == "beta":
         keywords = [keyword and keyword.lower() for keyword, _ in node.arguments]
         if keywords == [None, None] or {"a", "b"} & set(keywords):
             parameters = ("a", "b")

@@ -22,17 +22,13 @@ from .. import checks
 
 @dataclass(frozen=True)
 class Name:
-    """A letter or a word, in lower case."""
+    """A letter or a word, in lower case, with its arguments if it names a family.
+
+    ``comma`` quotes a pair of arguments such as 1,5 that may be one decimal number.
+    """
 
     name: str
-
-
-@dataclass(frozen=True)
-class Call:
-    """A named family. ``comma`` quotes a pair such as 1,5 that may be one decimal number."""
-
-    name: str
-    arguments: tuple[tuple[str | None, Node | tuple[Node, ...]], ...]
+    arguments: tuple[tuple[str | None, Node | tuple[Node, ...]], ...] = ()
     comma: str | None = None
 
 
@@ -51,7 +47,7 @@ class Power:
     exponent: Node
 
 
-Node: TypeAlias = Fraction | Name | Call | Chain | Power
+Node: TypeAlias = Fraction | Name | Chain | Power
 
 
 class _Token(NamedTuple):
@@ -114,6 +110,12 @@ class _Parser:
 
     def sees(self, *kinds: str) -> bool:
         return tuple(token.kind for token in self.tokens[self.at : self.at + len(kinds)]) == kinds
+
+    def skip(self, *kinds: str) -> str | None:
+        """Pass over a heading such as ``h =``, if one comes next, and return its name."""
+        name = self.next.text if self.sees(*kinds) else None
+        self.at += len(kinds) if name else 0
+        return name
 
     def decimal_comma(self) -> str | None:
         """Quote the digits on both sides of the next token, if it is a comma that touches both."""
@@ -196,7 +198,7 @@ class _Parser:
                 return self.call(word.text.lower(), opener)
             return Name(word.text.lower())
         if self.take("delta"):
-            return Call("dirac", ((None, self.operand()),))
+            return Name("dirac", ((None, self.operand()),))
         if self.take(r"\frac"):
             return Chain((("*", self.operand()), ("/", self.operand())))
         if opener := self.take(*_CLOSERS):
@@ -210,24 +212,21 @@ class _Parser:
             raise self.unexpected()
         return self.atom()
 
-    def call(self, name: str, opener: _Token) -> Call:
+    def call(self, name: str, opener: _Token) -> Name:
         arguments: list[tuple[str | None, Node | tuple[Node, ...]]] = []
         comma = None
         while self.next.kind not in (")", "end"):
-            keyword = None
-            if self.sees("name", "="):
-                keyword, self.at = self.next.text, self.at + 2
+            keyword = self.skip("name", "=")
             arguments.append((keyword, self.listed() if self.sees("[") else self.sum()))
             comma = comma or self.decimal_comma()
             if not self.take(","):
                 break
         self.close(opener)
-        return Call(name, tuple(arguments), comma)
+        return Name(name, tuple(arguments), comma)
 
     def listed(self) -> tuple[Node, ...]:
-        opener, self.at = self.next, self.at + 1
-        entries = [self.sum()]
-        while self.take(","):
+        opener, entries = self.next, []
+        while self.take("," if entries else "["):
             entries.append(self.sum())
         self.close(opener)
         return tuple(entries)
@@ -245,11 +244,9 @@ def parse(text: str) -> Node:
             f"its {len(text):,} characters are past the limit of {checks.MAX_TEXT:,}", "shorten it."
         )
     parser = _Parser(text)
-    if parser.next.text in ("d", "D"):  # not s(x) =, which would mean d/(x(1-x))
-        for heading in ("name", "(", "name", ")", "="), ("name", "="):
-            if parser.sees(*heading):
-                parser.at = len(heading)
-                break
+    # Only d, since the heading s(x) = would mean d/(x(1-x)).
+    if parser.next.text in ("d", "D") and not parser.skip("name", "="):
+        parser.skip("name", "(", "name", ")", "=")
     if parser.sees("end"):
         raise ModelError("it is empty", "give a drift like 2x(1-x), or a coalescent like kingman.")
     node = parser.sum()
