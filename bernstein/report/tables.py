@@ -1,14 +1,12 @@
 """How a report's answers are shown: as escaped HTML in a notebook, and as text at a prompt."""
 
-import html
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .._common.display import short_number
+from .._common.display import Sheet, short_number
 from ..estimate import Estimate
 from ..questions import QUESTIONS
 from ..questions.comparison import Comparison, clash
@@ -16,41 +14,8 @@ from .record import Answer, Record, best
 
 _LABELS = {name: question.label for name, question in QUESTIONS.items()}
 _LABELS["mean_leaves"] = "mean number of potential ancestors"
-_POWER = re.compile(r"[\d.]+e[-+]?\d+")  # which a browser would break at its sign
 _POPULATION = ("size", "ploidy", "s", "h", "mutation")
 _NOT_ABSORBED = "With mutation no type is lost for good, so there is no fixation or absorption."
-_LEFT = 'style="text-align: left"'
-
-
-@dataclass(frozen=True, repr=False)
-class Sheet:
-    """A table under an optional title and over some remarks. Every word of it stays text."""
-
-    rows: Sequence[Sequence[str]] = ()
-    header: Sequence[str] = ()
-    title: str = ""
-    remarks: Sequence[str] = ()
-    metadata: Mapping[str, Any] = field(default_factory=dict)
-
-    def __repr__(self) -> str:
-        rows = [row for row in (self.header, *self.rows) if row]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join(filter(None, [self.title, *lines, *self.remarks]))
-
-    def _repr_html_(self) -> tuple[str, dict[str, Any]]:
-        def cells(tag: str, entries: Sequence[str]) -> str:
-            return "".join(f"<{tag} {_LEFT}>{_escaped(entry)}</{tag}>" for entry in entries)
-
-        head = f"<thead><tr>{cells('th', self.header)}</tr></thead>" if self.header else ""
-        body = "".join(f"<tr>{cells('th', r[:1])}{cells('td', r[1:])}</tr>" for r in self.rows)
-        parts = [
-            f"<h1>{html.escape(self.title)}</h1>" if self.title else "",
-            f"<table>{head}<tbody>{body}</tbody></table>" if self.rows else "",
-            *(f'<p class="remark">{_escaped(remark)}</p>' for remark in self.remarks),
-        ]
-        # The class keeps JupyterLab from typesetting a title or a drift that has dollars in it.
-        return f'<div class="mathjax_ignore">{"".join(parts)}</div>', dict(self.metadata)
 
 
 def number(answer: Answer) -> str:
@@ -149,10 +114,6 @@ def for_readers(causes: Iterable[str]) -> list[str]:
         for text in causes
     )
     return list(dict.fromkeys(f"{text.rstrip('.')}." for text in words))
-
-
-def _escaped(text: str) -> str:
-    return _POWER.sub(r'<span style="white-space: nowrap">\g<0></span>', html.escape(text))
 
 
 def estimate(answer: Answer) -> Estimate:
