@@ -55,10 +55,10 @@ def test_every_named_coalescent_and_drift_is_offered():
 @pytest.mark.parametrize(
     ("typed", "shown"),
     [
-        ({}, ["0.5560571 ±", "forward and dual agree to at least 7 digits"]),
-        ({"coalescent": "dirac(psi=0.5)"}, ["0.5455208 ±", "transient", "nothing is checked"]),
-        ({"drift": "-20x(1-x)", "coalescent": "kingman", "x": 0.1}, ["2.277039e-16 ±"]),
-        ({"drift": "500x(1-x)"}, ["1.0000000 ±"]),
+        ({}, ["0.5560571 (good", "forward and dual agree to at least 7 digits"]),
+        ({"coalescent": "dirac(psi=0.5)"}, ["0.5455208", "transient", "nothing is checked"]),
+        ({"drift": "-20x(1-x)", "coalescent": "kingman", "x": 0.1}, ["2.277039e-16"]),
+        ({"drift": "500x(1-x)"}, ["1.000000"]),
         ({"drift": "4x(1-x)", "coalescent": "beta(alpha=0.5)"}, ["critical", "No route applies"]),
         ({"drift": "balancing(4)", "coalescent": "dirac(0.5)"}, ["coexistence", "no check"]),
         ({"x": 0}, ["0 (X starts at a boundary", "no check"]),

@@ -7,6 +7,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
 from typing import Any
 
 import numpy as np
@@ -30,11 +31,6 @@ class Comparison(Table):
         The `Estimate` of each route, by name.
     refusals : dict
         For each route that does not apply, the reason.
-
-    Examples
-    --------
-    >>> compare(one=Estimate(0.25, 1e-6, 'dual'), other=0.25).digits
-    5
     """
 
     answers: dict[str, Estimate]
@@ -52,27 +48,17 @@ class Comparison(Table):
         return min((digits_tested(*pair) for pair in pairs), default=0) * self.consistent
 
     def require(self, digits: int = 1) -> Comparison:
-        """Assert that the routes agree.
+        """Assert that the routes agree, and return the table so that a notebook shows it.
 
         Parameters
         ----------
         digits : int
             How many significant digits the agreement must test. With 0, only a contradiction fails.
 
-        Returns
-        -------
-        Comparison
-            This one, so that a notebook shows it.
-
         Raises
         ------
         AssertionError
             If two routes contradict each other, or test fewer digits.
-
-        Examples
-        --------
-        >>> compare(one=Estimate(0.25, 1e-6, 'dual'), other=0.25).require(5).consistent
-        True
         """
         if not self.consistent or self.digits < checks.integer(digits, "digits"):
             raise AssertionError(f"the routes do not agree to {digits} digits:\n{self!r}")
@@ -92,14 +78,18 @@ class Comparison(Table):
         sentences = []
         for name in others:
             pair = self.answers[best], self.answers[name]
-            both = " and ".join(key for key in self.answers if key in (best, name))
+            both = " and ".join(_quoted(key) for key in self.answers if key in (best, name))
             if _one_theorem(*pair):
-                sentences.append(f"One theorem gives {both}, so that is no check.")
+                sentences.append(
+                    f"One theorem gives {both}: no route has run, so that is no check."
+                )
             elif digits := min(digits_tested(*pair), _SHOWN):
                 amount = f"{'at least ' * (digits == _SHOWN)}{digits} digit{'s' * (digits > 1)}"
                 sentences.append(f"The answers of {both} agree to {amount}.")
             else:
-                sentences.append(f"The error of {name} is too large for it to check {best}.")
+                sentences.append(
+                    f"The error of {_quoted(name)} is too large for it to check {_quoted(best)}."
+                )
         return " ".join(sentences)
 
 
@@ -107,7 +97,7 @@ def compare(routes: Mapping[str, Any] | None = None, /, **named: Any) -> Compari
     """Compare independent computations of one quantity, by the digits that their errors test.
 
     Two answers always agree if their errors are large enough. So an agreement counts only when
-    the errors add up to less than a tenth of the answer.
+    the errors add up to less than a tenth of the answer. The table's ``require`` makes it a test.
 
     Parameters
     ----------
@@ -116,11 +106,6 @@ def compare(routes: Mapping[str, Any] | None = None, /, **named: Any) -> Compari
     **named : Estimate, number, array or function
         Each route's answer. A plain number counts as exact. A function is called with no
         arguments; if it refuses, the table says why. Arrays are judged against their largest entry.
-
-    Returns
-    -------
-    Comparison
-        Call its ``require`` to make it a test.
 
     Examples
     --------
@@ -177,16 +162,25 @@ def _one_theorem(one: Estimate, other: Estimate) -> bool:
     return one.method == other.method == "exact"
 
 
+def _quoted(name: str) -> str:
+    """A name of several words would run into the sentence around it."""
+    return f"“{name}”" if " " in name else name
+
+
 def _shown(answer: Estimate) -> str:
-    """An answer with no more than `_SHOWN` digits, and an error that covers the rest."""
+    """An answer with its error, or its first `_SHOWN` digits if the error lies beyond them."""
+    share = _spread(answer)
+    fine = share < 10.0**-_SHOWN
     if answer.shape:
-        share = max(_spread(answer), 10.0**-_SHOWN)
-        error = f"errors up to {share:.0e} of the largest" if share < math.inf else "no error bound"
+        bound = f"under {10.0**-_SHOWN:.0e}" if fine else f"up to {share:.0e}"
+        error = f"errors {bound} of the largest" if share < math.inf else "no error bound"
         return f"{answer.value.size} values" + f", with {error}" * bool(np.any(answer.error))
     if not answer.error:
         return f"{answer.value:.{_SHOWN}g}" + (f" ({answer.reason})" if answer.reason else "")
-    share = max(answer.relative_error, 10.0**-_SHOWN)
+    if not fine:
+        return str(answer)
     if out_of_range(answer):
-        return str(Estimate.from_log(answer.log_value, share, answer.method))
-    least = 10.0 ** (math.floor(math.log10(abs(answer.value) or 1e-300)) + 1 - _SHOWN)
-    return str(Estimate(answer.value, max(answer.error, least), answer.method))
+        digits = f"{Context(_SHOWN, Emin=MIN_EMIN, Emax=MAX_EMAX).exp(Decimal(answer.log_value)):g}"
+    else:
+        digits = f"{answer.value:#.{_SHOWN}g}".rstrip(".")
+    return f"{digits} (good to at least {_SHOWN} digits)"
