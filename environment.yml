@@ -15,6 +15,7 @@ dependencies:
   - numba>=0.61
   - tqdm>=4.66
   - charset-normalizer>=3.3
+  - filelock>=3.12
   - matplotlib-base>=3.9
   - pillow>=10.1
   - ipywidgets>=8.1

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from agreement import agree
 from matplotlib.figure import Figure
 
 import bernstein as bd
@@ -80,7 +81,7 @@ def test_the_stored_fits_of_spectra(species, wrong, alpha):
 def test_kingmans_spectrum(spectrum, wrong, weights):
     shares, seen = np.divide(weights, sum(weights)), spectrum.sites > 0
     answer = spectrum.log_likelihood(bd.Population(100), misidentified=wrong)
-    assert abs(answer - spectrum.sites[seen] @ np.log(shares[seen])) <= answer.error < 1e-6
+    agree(answer, spectrum.sites[seen] @ np.log(shares[seen]))
 
 
 @pytest.mark.parametrize(
@@ -127,6 +128,56 @@ def test_the_higher_of_two_peaks_wins_and_the_interval_spans_both():
     assert result.best["x"] == pytest.approx(3.7, abs=1e-5)
     ends = -3 - math.sqrt(Z**2 / 2 - 1), 3.7 + Z / math.sqrt(18)
     assert result.interval("x") == pytest.approx(ends, abs=1e-5)
+
+
+def diploid_fit(species):
+    def likelihood(sig, h, e):
+        return SPECTRA[species].log_likelihood(bd.Model(bd.Drift.diploid(sig, h)), misidentified=e)
+
+    return fit(likelihood, sig=(-20, 20), h=(0, 1), e=(0, 0.3))
+
+
+@pytest.mark.parametrize(
+    ("species", "sig", "height", "ends"),
+    [
+        ("oyster", 6.35, -2335.939, (-1.88, 17.8)),
+        ("sea_squirt", 20, -5126.167, (-1.79, 20)),
+        ("hare", -1.84, -1793.983, (-3.18, 20)),
+    ],
+)
+def test_selection_and_misidentification_make_two_peaks(species, sig, height, ends):
+    result = diploid_fit(species)
+    assert result.best["sig"] == pytest.approx(sig, abs=5e-3)
+    assert result.log_likelihood == pytest.approx(height, abs=1e-3)
+    assert result.interval("sig") == pytest.approx(ends, rel=3e-3)
+
+
+def test_a_second_peak_on_a_narrow_ridge_is_in_every_interval():
+    def likelihood(a, b):
+        return max(-((a + 1) ** 2), -1 - 4 * (a - 7) ** 2) - 500 * (b - a) ** 2
+
+    result = fit(likelihood, a=(-9, 9), b=(-9, 9))
+    ends = -1 - Z / math.sqrt(2), 7 + math.sqrt((Z**2 / 2 - 1) / 4)
+    assert result.interval("a") == pytest.approx(ends, abs=1e-3)
+    assert result.interval("b") == pytest.approx(ends, abs=2e-3)
+
+
+def test_a_wide_error_is_not_taken_for_a_peak():
+    def likelihood(x):
+        return Estimate(5, 200, "") if x > 3 else Estimate(-(x**2), 1e-9, "")
+
+    with pytest.warns(AccuracyWarning, match="error of 2e.02, so the best fit may lie there"):
+        result = fit(likelihood, x=(-5, 5))
+    assert result.best["x"] == pytest.approx(0, abs=1e-5)
+    with pytest.warns(AccuracyWarning, match="interval of x may be too narrow"):
+        assert result.interval("x")[1] == pytest.approx(Z / math.sqrt(2), abs=1e-5)
+
+
+def test_an_error_is_mentioned_once_and_only_if_it_matters():
+    assert "± 0.02" in repr(fit(lambda x: Estimate(-(x**2), 0.02, ""), x=(-5, 5)))
+    with pytest.warns(AccuracyWarning, match="off by 26%") as caught:
+        repr(fit(lambda x: Estimate(-(x**2), 0.5, ""), x=(-5, 5)))
+    assert len(caught) == 1
 
 
 def test_impossible_values_are_passed_over():
