@@ -10,7 +10,7 @@ lab: .venv/installed
 	$(BIN)/bernstein lab $(if $(filter 0,$(shell id -u)),--allow-root)
 
 test: .venv/installed-test
-	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope
+	$(ONE_THREAD) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope --no-loadscope-reorder
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
