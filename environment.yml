@@ -24,7 +24,7 @@ dependencies:
   - papermill>=2.6
   - voila>=0.5.8
   - pytest>=8.2
-  - pytest-xdist>=3.6.1
+  - pytest-xdist>=3.8
   - nbval>=0.11
   - hypothesis>=6.100
   - pandas>=2.2
