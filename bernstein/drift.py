@@ -328,8 +328,8 @@ def _validated(terms: Monomials) -> Monomials:
         hint = f"x(1-x)({plain})" if len(plain) < 60 else "x(1-x)s(x)"
         raise ModelError(
             f"{ends}, but a drift must vanish at 0 and 1, as it is selection alone",
-            f"If this is the selection coefficient s(x), the drift is {hint}. For mutation, give "
-            "Model(..., mutation=(to_a, to_A)).",
+            f"If this is the selection coefficient s(x), the drift is {hint}. Mutation is no "
+            "part of a drift: chapter 11 shows Model(..., mutation=(to_a, to_A)).",
         )
     return terms
 
