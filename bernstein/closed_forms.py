@@ -42,11 +42,6 @@ def kingman_fixation(s: float, x: ArrayLike) -> FloatArray:
     x : float or array
         The starting frequency of type a.
 
-    Returns
-    -------
-    float or array
-        In the shape of x.
-
     Examples
     --------
     >>> print(f"{kingman_fixation(2, 0.3):.10f}")
@@ -64,16 +59,6 @@ def kingman_log_fixation(s: float, x: ArrayLike) -> FloatArray:
         The strength of genic selection; positive s favours a.
     x : float or array
         The starting frequency of type a.
-
-    Returns
-    -------
-    float or array
-        In the shape of x.
-
-    Examples
-    --------
-    >>> print(f"{kingman_log_fixation(-1000, 0.5):.6f}")
-    -1000.000000
     """
     s, x = checks.real(s, "s"), checks.frequencies(x)
     favoured = x * special.exprel(-2 * abs(s) * x) / special.exprel(-2 * abs(s))
@@ -90,16 +75,6 @@ def bolthausen_sznitman_fixation(s: float, x: ArrayLike) -> FloatArray:
         The strength of genic selection; positive s favours a.
     x : float or array
         The starting frequency of type a.
-
-    Returns
-    -------
-    float or array
-        In the shape of x.
-
-    Examples
-    --------
-    >>> print(f"{bolthausen_sznitman_fixation(-1, 0.3):.10f}")
-    0.1361904714
     """
     return special.expit(special.logit(checks.frequencies(x)) + checks.real(s, "s"))
 
@@ -115,16 +90,6 @@ def star_fixation(s: float, x: ArrayLike) -> FloatArray:
         The strength of genic selection; positive s favours a.
     x : float or array
         The starting frequency of type a.
-
-    Returns
-    -------
-    float or array
-        In the shape of x.
-
-    Examples
-    --------
-    >>> print(f"{star_fixation(1, 0.1):.10f}")
-    0.2558427881
     """
     import mpmath
 
@@ -155,16 +120,6 @@ def kingman_leaves(s: float, n: ArrayLike) -> FloatArray:
         The strength of genic selection; positive s favours a.
     n : int or array
         The number of leaves.
-
-    Returns
-    -------
-    float or array
-        In the shape of n.
-
-    Examples
-    --------
-    >>> kingman_leaves(1, [1, 2, 3]).round(4)
-    array([0.313 , 0.313 , 0.2087])
     """
     mean, n = 2 * abs(checks.real(s, "s")), checks.leaf_counts(n, least=1)
     log_poisson = special.xlogy(n - 1, mean) - mean - special.gammaln(n + 1)
@@ -183,16 +138,6 @@ def bolthausen_sznitman_leaves(s: float, n: ArrayLike) -> FloatArray:
         The strength of genic selection; positive s favours a.
     n : int or array
         The number of leaves.
-
-    Returns
-    -------
-    float or array
-        In the shape of n.
-
-    Examples
-    --------
-    >>> bolthausen_sznitman_leaves(math.log(2), [1, 2, 3]).round(4)
-    array([0.5  , 0.25 , 0.125])
     """
     s, n = abs(checks.real(s, "s")), checks.leaf_counts(n, least=1)
     if s > 1:  # 1 - e^(-s) would round, and its power with it
@@ -209,16 +154,6 @@ def star_leaves(s: float, n: ArrayLike) -> FloatArray:
         The strength of genic selection; positive s favours a.
     n : int or array
         The number of leaves.
-
-    Returns
-    -------
-    float or array
-        In the shape of n.
-
-    Examples
-    --------
-    >>> star_leaves(1, [1, 2, 3]).round(4)
-    array([0.5   , 0.1667, 0.0833])
     """
     s, n = abs(checks.real(s, "s")), checks.leaf_counts(n, least=1)
     if s < 1e-300:  # 1/s would overflow
@@ -251,16 +186,6 @@ def kingman_absorption_time(x: ArrayLike, *, given: str | None = None) -> FloatA
         The starting frequency of type a.
     given : {None, "fixation", "loss"}
         The outcome to condition on.
-
-    Returns
-    -------
-    float or array
-        In the shape of x.
-
-    Examples
-    --------
-    >>> print(f"{kingman_absorption_time(0.3):.10f}")
-    1.2217286041
     """
     x = checks.frequencies(x)
     fixing, losing = -2 * special.xlog1py(1 - x, -x), -2 * special.xlogy(x, x)
@@ -281,16 +206,6 @@ def kingman_tree_height(n: float = math.inf) -> float:
     ----------
     n : int or inf
         The size of the sample.
-
-    Returns
-    -------
-    float
-        The mean height of the tree.
-
-    Examples
-    --------
-    >>> kingman_tree_height(4), kingman_tree_height()
-    (1.5, 2.0)
     """
     return 2.0 if checks.is_infinite(n) else 2 * (1 - 1 / checks.integer(n, "n", least=1))
 
@@ -304,16 +219,6 @@ def beta_tree_height(alpha: float) -> float:
     ----------
     alpha : float
         The Beta index.
-
-    Returns
-    -------
-    float
-        The mean height of the tree.
-
-    Examples
-    --------
-    >>> round(beta_tree_height(1.5), 12), beta_tree_height(1)
-    (2.25, inf)
     """
     checks.real(alpha, "alpha", above=0, most=2)
     if (index := checks.exact(alpha, "alpha")) <= 1:
@@ -327,17 +232,7 @@ def dirac_impact(psi: float) -> float:
     Parameters
     ----------
     psi : number
-        The share of the population that one family replaces.
-
-    Returns
-    -------
-    float
-        ``inf`` for ψ = 1.
-
-    Examples
-    --------
-    >>> round(dirac_impact(0.5), 6)
-    2.772589
+        The share of the population that one family replaces; 1 gives ``inf``.
     """
     psi = checks.real(psi, "psi", above=0, most=1)
     return math.inf if psi == 1 else -math.log1p(-psi) / psi / psi

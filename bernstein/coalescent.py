@@ -92,17 +92,7 @@ class Coalescent:
         Parameters
         ----------
         text : str or Coalescent
-            A sum of named measures with weights.
-
-        Returns
-        -------
-        Coalescent
-            Refused if its mass is 0.
-
-        Examples
-        --------
-        >>> Coalescent.parse('2 kingman').mass
-        Fraction(2, 1)
+            A sum of named measures with weights, whose mass is not 0.
         """
         if isinstance(text, Coalescent):
             return text._nonzero()
@@ -123,7 +113,7 @@ class Coalescent:
 
         The function is read once, now, into a table that every route shares. Steps, kinks and
         histograms are found without help. A feature narrower than about 2e-5 can go unseen,
-        unless ``breaks`` names it.
+        unless ``breaks`` names it. The result can be pickled even if f cannot.
 
         Parameters
         ----------
@@ -133,11 +123,6 @@ class Coalescent:
             The powers, which hold any pole or zero at the ends.
         breaks : sequence of numbers
             Values of r at which f has a step, a kink or a narrow peak.
-
-        Returns
-        -------
-        Coalescent
-            It no longer depends on f, and can be pickled even if f cannot.
 
         Examples
         --------
@@ -213,7 +198,7 @@ class Coalescent:
         return max((density.error for density in self.densities), default=0.0)
 
     def log_rate(self, n: int, k: int) -> float:
-        """log λ_{n,k}, which is right where λ_{n,k} itself underflows.
+        """log λ_{n,k}, which is right where λ_{n,k} itself underflows; ``-inf`` if that is 0.
 
         Parameters
         ----------
@@ -221,11 +206,6 @@ class Coalescent:
             The number of lines.
         k : int
             The number of lines that merge.
-
-        Returns
-        -------
-        float
-            ``-inf`` if the merger cannot happen.
 
         Examples
         --------
@@ -253,11 +233,6 @@ class Coalescent:
             The number of lines that merge.
         exact : bool
             Whether to compute in fractions.
-
-        Returns
-        -------
-        float or Fraction
-            The rate.
 
         Examples
         --------
@@ -289,11 +264,6 @@ class Coalescent:
         n : int
             The number of lines.
 
-        Returns
-        -------
-        array
-            Of length n + 1, with 0 for k < 2.
-
         Examples
         --------
         >>> Kingman().merger_rates(4).tolist()
@@ -308,16 +278,6 @@ class Coalescent:
         ----------
         n : int
             The largest number of lines.
-
-        Returns
-        -------
-        array
-            Of shape (n + 1, n + 1).
-
-        Examples
-        --------
-        >>> Kingman().merger_table(4)[:, 2].tolist()
-        [0.0, 0.0, 1.0, 3.0, 6.0]
         """
         n = checks.integer(n, "n", most=10_000)
         return self._merger_rows(np.arange(n + 1))
@@ -374,17 +334,7 @@ class Coalescent:
         Parameters
         ----------
         rate : number
-            A rate of branching, such as b(β).
-
-        Returns
-        -------
-        int
-            -1, 0 or 1, on which Theorem 2.20 turns.
-
-        Examples
-        --------
-        >>> Beta(alpha=0.5).compare_impact(4)
-        0
+            A rate of branching, such as b(β). Theorem 2.20 turns on this sign.
         """
         number, (impact, error) = checks.exact(rate, "rate"), self._impact
         if impact == math.inf:
@@ -405,11 +355,6 @@ class Coalescent:
             The census size N.
         ploidy : int
             The copies of a gene in one individual.
-
-        Returns
-        -------
-        float
-            The number of generations.
 
         Examples
         --------
@@ -512,13 +457,7 @@ class Coalescent:
 
 
 class Kingman(Coalescent):
-    """Λ = δ_0: every pair merges at rate 1, and X is the Wright–Fisher diffusion.
-
-    Examples
-    --------
-    >>> Kingman().merger_rates(3).tolist()
-    [0.0, 0.0, 3.0, 0.0]
-    """
+    """Λ = δ_0: every pair merges at rate 1, and X is the Wright–Fisher diffusion."""
 
     def __init__(self) -> None:
         self._fill([(Fraction(0), _ONE)])
@@ -564,13 +503,7 @@ class Beta(Coalescent):
 
 
 class BolthausenSznitman(Coalescent):
-    """The uniform law, Beta(alpha=1): λ_{n,k} = (k-2)!(n-k)!/(n-1)!.
-
-    Examples
-    --------
-    >>> BolthausenSznitman().rate(3, 2)
-    0.5
-    """
+    """The uniform law, Beta(alpha=1): λ_{n,k} = (k-2)!(n-k)!/(n-1)!."""
 
     def __init__(self) -> None:
         self._fill(densities=[Density(_ONE, _ONE, _ONE)])
@@ -583,11 +516,6 @@ class Dirac(Coalescent):
     ----------
     psi : number
         The share of the population that one family replaces.
-
-    Examples
-    --------
-    >>> Dirac(psi=0.5).rate(3, 3)
-    0.5
     """
 
     def __init__(self, psi: Number) -> None:
@@ -602,13 +530,7 @@ class Dirac(Coalescent):
 
 
 class Star(Coalescent):
-    """Λ = δ_1: at rate 1, all lines merge.
-
-    Examples
-    --------
-    >>> Star().merger_rates(3).tolist()
-    [0.0, 0.0, 0.0, 1.0]
-    """
+    """Λ = δ_1: at rate 1, all lines merge."""
 
     def __init__(self) -> None:
         self._fill([(_ONE, _ONE)])

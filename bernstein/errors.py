@@ -27,12 +27,6 @@ class ModelError(_Explained, ValueError):
         What is wrong. A whole message may be given here alone.
     remedy : str, optional
         What the caller can do about it.
-
-    Examples
-    --------
-    >>> error = ModelError("x = 2 is outside [0, 1]", "give a frequency.")
-    >>> str(error), error.remedy
-    ('x = 2 is outside [0, 1]; give a frequency.', 'give a frequency.')
     """
 
     def _render_traceback_(self) -> list[str]:

@@ -101,11 +101,6 @@ class Estimate(NDArrayOperatorsMixin):
         method : str
             The route.
 
-        Returns
-        -------
-        Estimate
-            Its ``value`` may under- or overflow.
-
         Examples
         --------
         >>> Estimate.from_log(-1000, 1e-3, 'scale')
@@ -125,11 +120,6 @@ class Estimate(NDArrayOperatorsMixin):
         ----------
         factor : float or array
             What to multiply by, such as the number of generations in a unit of time.
-
-        Returns
-        -------
-        Estimate
-            With the same method, reason and seed.
 
         Examples
         --------

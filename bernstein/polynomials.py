@@ -40,16 +40,6 @@ def basis(n: int, x: ArrayLike) -> FloatArray:
         The degree.
     x : float or array
         The frequency of type a.
-
-    Returns
-    -------
-    array
-        The binomial probabilities of 0, …, n.
-
-    Examples
-    --------
-    >>> basis(2, 0.5).tolist()
-    [0.25, 0.5, 0.25]
     """
     n = checks.integer(n, "n", most=checks.MAX_LEAVES)
     at = checks.frequencies(x)[..., None]
@@ -71,11 +61,6 @@ def evaluate(v: Sequence[Any] | FloatArray, x: Any) -> Any:
         Bernstein coefficients, for 0, …, n of type a.
     x : float, array, Fraction or sympy expression
         Where to evaluate.
-
-    Returns
-    -------
-    number or array
-        In the shape of x.
 
     Examples
     --------
@@ -106,7 +91,7 @@ def combined(coefficients: FloatArray, x: FloatArray) -> FloatArray:
 
 
 def to_bernstein(monomials: Sequence[Any], m: int) -> tuple[Fraction, ...]:
-    """Return the m + 1 Bernstein coefficients of Σ monomials[k] x^k.
+    """Return the m + 1 Bernstein coefficients of Σ monomials[k] x^k, as Fractions.
 
     Parameters
     ----------
@@ -114,11 +99,6 @@ def to_bernstein(monomials: Sequence[Any], m: int) -> tuple[Fraction, ...]:
         The coefficients of 1, x, x², ….
     m : int
         The degree of the basis.
-
-    Returns
-    -------
-    tuple of Fractions
-        Exact.
 
     Examples
     --------
@@ -131,22 +111,12 @@ def to_bernstein(monomials: Sequence[Any], m: int) -> tuple[Fraction, ...]:
 
 
 def to_monomials(v: Sequence[Any]) -> Monomials:
-    """Return the coefficients of 1, x, x², … in ⟨B_n(x), v⟩, without trailing zeros.
+    """Return the coefficients of 1, x, x², … in ⟨B_n(x), v⟩ as Fractions, without trailing zeros.
 
     Parameters
     ----------
     v : sequence of numbers
         Bernstein coefficients, for 0, …, n of type a.
-
-    Returns
-    -------
-    tuple of Fractions
-        Exact.
-
-    Examples
-    --------
-    >>> [str(c) for c in to_monomials([0, 1, 1])]
-    ['0', '2', '-1']
     """
     if not (differences := checks.exact_vector(v, "v")):
         raise _no_coefficients(v)
@@ -158,7 +128,7 @@ def to_monomials(v: Sequence[Any]) -> Monomials:
 
 
 def elevate(v: Sequence[Any], m: int) -> tuple[Fraction, ...]:
-    """Write ⟨B_n(x), v⟩ in the basis of degree m, as in equation (7.1).
+    """Write ⟨B_n(x), v⟩ exactly in the basis of degree m, as in equation (7.1).
 
     Parameters
     ----------
@@ -166,11 +136,6 @@ def elevate(v: Sequence[Any], m: int) -> tuple[Fraction, ...]:
         Bernstein coefficients, for 0, …, n of type a.
     m : int
         The new degree.
-
-    Returns
-    -------
-    tuple of Fractions
-        The m + 1 coefficients.
 
     Examples
     --------

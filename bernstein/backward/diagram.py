@@ -53,13 +53,6 @@ class Colouring(Table):
         One letter, "a" or "A", for each of the diagram's leaves and roots, in order.
     segments : tuple of Segment
         The lines, cut wherever their type changes.
-
-    Examples
-    --------
-    >>> from bernstein.backward import AncestralGraph, Branching
-    >>> AncestralGraph(1, [Branching(1, line=0, new=[1])], horizon=2).colour("Aa", rule="a wins")
-    leaves  Aa
-    roots   a
     """
 
     diagram: Diagram
@@ -160,11 +153,6 @@ class Diagram(Table):
             A colouring rule in place of the diagram's own: a name, a vector (p_0, …, p_ℓ), a
             mapping from sizes to either, or a Decomposition. A random rule is decided by the
             events' coins, so that colourings under different rules can be compared.
-
-        Returns
-        -------
-        Colouring
-            The type of every piece of every line.
 
         Examples
         --------

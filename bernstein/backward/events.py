@@ -100,12 +100,6 @@ class Branching(Selective):
     coin : float, optional
         A number in [0, 1). With i of the ℓ potential parents of type a, type a wins if it is below
         p_{i,ℓ}. A deterministic rule needs none.
-
-    Examples
-    --------
-    >>> event = Branching(0.5, line=0, new=[1, 2])
-    >>> event.parents, event.heirs
-    ((0, 1, 2), (0,))
     """
 
     line: int
@@ -135,12 +129,6 @@ class Coalescence(Event):
         The labels of the k lines that end.
     into : int
         The label of their common ancestor, a new line.
-
-    Examples
-    --------
-    >>> event = Coalescence(0.5, lines=[0, 1], into=2)
-    >>> event.parents, event.heirs
-    ((2,), (0, 1))
     """
 
     lines: Iterable[int]
@@ -174,12 +162,6 @@ class Mutation(Event):
         The label of the line that ends.
     to : {"a", "A"}
         The type that the line has from then on, whichever it had before.
-
-    Examples
-    --------
-    >>> event = Mutation(0.5, line=0, to="a")
-    >>> event.parents, event.heirs
-    ((), (0,))
     """
 
     line: int
@@ -220,12 +202,6 @@ class Interaction(Selective):
     coin : float, optional
         A number in [0, 1). With i of the ℓ potential parents of type a, type a wins if it is below
         p_{i,ℓ}. A deterministic rule needs none.
-
-    Examples
-    --------
-    >>> event = Interaction(0.5, initiator=3, others=[0, 1])
-    >>> event.parents, event.heirs
-    ((3, 0, 1), (3,))
     """
 
     initiator: int
@@ -252,12 +228,6 @@ class Reproduction(Event):
         The individual that reproduces.
     replaced : list of int
         The r individuals whose places its offspring take.
-
-    Examples
-    --------
-    >>> event = Reproduction(0.5, parent=3, replaced=[0, 1])
-    >>> event.parents, event.heirs
-    ((3,), (0, 1))
     """
 
     parent: int

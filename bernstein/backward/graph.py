@@ -106,46 +106,24 @@ class AncestralGraph(Diagram):
         return tuple(accumulate(steps, initial=len(self.roots)))
 
     def cut(self, events: int) -> AncestralGraph:
-        """Keep the most recent events only.
+        """The graph of the most recent events only, followed back to just before the next one.
 
         Parameters
         ----------
         events : int
             How many to keep.
-
-        Returns
-        -------
-        AncestralGraph
-            The graph of these events, followed back to just before the next one.
-
-        Examples
-        --------
-        >>> graph = AncestralGraph(1, [Branching(1, 0, [1]), Branching(2, 1, [2])], horizon=3)
-        >>> graph.cut(1).leaves, graph.cut(1).horizon
-        ((0, 1), 2.0)
         """
         count = checks.integer(events, "events", most=len(self.events))
         horizon = self.events[count].time if count < len(self.events) else self.horizon
         return AncestralGraph(self.roots, self.events[:count], horizon, rule=self.rules or None)
 
     def until(self, t: float) -> AncestralGraph:
-        """Follow the graph back for a shorter time.
+        """The graph G_t of Definition 4.3, which reaches back for a shorter time.
 
         Parameters
         ----------
         t : float
             The time, from 0 to the horizon.
-
-        Returns
-        -------
-        AncestralGraph
-            The graph G_t of Definition 4.3.
-
-        Examples
-        --------
-        >>> graph = AncestralGraph(1, [Branching(1, 0, [1]), Branching(2, 1, [2])], horizon=3)
-        >>> graph.until(1.5).leaves
-        (0, 1)
         """
         t = checks.real(t, "t", least=0, most=self.horizon)
         events = [event for event in self.events if event.time <= t]
@@ -171,12 +149,6 @@ class AncestralGraph(Diagram):
             V_t(i) for i = 0, …, L. With the default v it is the probability that all roots are of
             type a if i leaves are, averaged over all graphs with these `leaf_counts`
             (Proposition 2.13), and with these types for their mutations.
-
-        Examples
-        --------
-        >>> graph = AncestralGraph(1, [Branching(1, 0, [1]), Branching(2, 1, [2])], horizon=3)
-        >>> graph.coefficients(rule="a wins").tolist()
-        [0.0, 1.0, 1.0, 1.0]
         """
         rules, counts = self._rules_for(rule), self.leaf_counts
         start = checks.exact_vector([0] * counts[0] + [1] if v is None else v, "v")
@@ -203,14 +175,9 @@ class AncestralGraph(Diagram):
         Parameters
         ----------
         x : float, array, Fraction or sympy symbol
-            The frequency of type a among the leaves.
+            The frequency of type a among the leaves. A Fraction or a symbol gives an exact result.
         rule : str, sequence, mapping or Decomposition, optional
             A colouring rule in place of the graph's own, as in `colour`.
-
-        Returns
-        -------
-        float, array, Fraction or sympy expression
-            P_t(x); exact if x is a Fraction or a symbol.
 
         Examples
         --------
@@ -239,12 +206,6 @@ class AncestralGraph(Diagram):
         numpy.ndarray
             For i = 0, …, L, the probability that all roots are of type a if i leaves, chosen at
             random, are.
-
-        Examples
-        --------
-        >>> graph = AncestralGraph(1, [Branching(1, 0, [1]), Branching(2, 1, [2])], horizon=3)
-        >>> graph.root_probabilities(rule="A wins").tolist()
-        [0.0, 0.0, 0.0, 1.0]
         """
         rules, counts = self._rules_for(rule), self.leaf_counts
         work = 20 * sum(2 ** min(n, 64) for n in counts)

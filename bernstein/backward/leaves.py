@@ -30,11 +30,6 @@ def leaf_generator(model: Model, cut: int) -> FloatArray:
     cut : int
         The largest number of leaves that is held.
 
-    Returns
-    -------
-    array
-        Of shape (cut, cut).
-
     Examples
     --------
     >>> leaf_generator(Model("x(1-x)", "kingman"), 3)
@@ -90,11 +85,6 @@ def leaf_law(model: Model, n: int, t: float, *, cut: int = 200) -> FloatArray:
     cut : int
         The largest number of leaves that is held.
 
-    Returns
-    -------
-    array
-        Of length cut + 1.
-
     Examples
     --------
     >>> leaf_law(Model("0", "kingman"), 2, math.log(4), cut=2).round(6)
@@ -110,7 +100,8 @@ def leaf_law(model: Model, n: int, t: float, *, cut: int = 200) -> FloatArray:
 def stationary_cut(model: Model, cut: int) -> FloatArray:
     """The stationary law of ``leaf_generator(model, cut)``, each entry to relative accuracy.
 
-    Every cut chain has one, even if L is transient; `stationary_leaves` gives the law of L itself.
+    Entry k - 1 is for k leaves. Every cut chain has such a law, even if L is transient;
+    `stationary_leaves` gives that of L itself.
 
     Parameters
     ----------
@@ -118,11 +109,6 @@ def stationary_cut(model: Model, cut: int) -> FloatArray:
         The drift, its decomposition and the measure Λ.
     cut : int
         The largest number of leaves that is held.
-
-    Returns
-    -------
-    array
-        The probabilities of 1, …, cut leaves.
 
     Examples
     --------

@@ -30,11 +30,6 @@ def delta(coalescent: Coalescent | str, n: ArrayLike) -> FloatArray:
     n : int or array
         The number of leaves.
 
-    Returns
-    -------
-    float or array
-        In the shape of n.
-
     Examples
     --------
     >>> delta("kingman", [1, 2, 3, 4]).round(12)
@@ -61,16 +56,6 @@ def lyapunov_function(coalescent: Coalescent | str, n: ArrayLike) -> FloatArray:
         The measure Λ.
     n : int or array
         The number of leaves.
-
-    Returns
-    -------
-    float or array
-        In the shape of n.
-
-    Examples
-    --------
-    >>> lyapunov_function("kingman", [1, 2, 3]).round(4)
-    array([0.    , 1.3863, 1.7918])
     """
     counts = checks.leaf_counts(n, least=1, most=_MOST_TERMS).astype(int)
     return _lyapunov_table(coalescent, counts.max(initial=1))[counts]
@@ -85,16 +70,6 @@ def lyapunov_drift(model: Model, n: ArrayLike) -> FloatArray:
         The drift, its decomposition and the measure Λ.
     n : int or array
         The number of leaves.
-
-    Returns
-    -------
-    float or array
-        In the shape of n.
-
-    Examples
-    --------
-    >>> lyapunov_drift(Model("x(1-x)", "kingman"), [2, 10]).round(4)
-    array([-0.5754, -0.863 ])
     """
     beta = branching_rates(require(model))
     counts = checks.leaf_counts(n, least=1, most=_MOST_TERMS).astype(int)
@@ -119,16 +94,6 @@ def lyapunov_bound(model: Model, n: ArrayLike) -> FloatArray:
         The drift, its decomposition and the measure Λ.
     n : int or array
         The number of leaves.
-
-    Returns
-    -------
-    float or array
-        In the shape of n.
-
-    Examples
-    --------
-    >>> lyapunov_bound(Model("x(1-x)", "kingman"), [2, 10]).round(4)
-    array([ 0. , -0.8])
     """
     beta = branching_rates(require(model))
     above = checks.leaf_counts(n, least=2, most=10**17)[..., None] + np.arange(1, len(beta) + 1)
@@ -145,11 +110,6 @@ def tail_exponent(model: Model) -> float:
     ----------
     model : Model
         The drift, its decomposition and the measure Λ.
-
-    Returns
-    -------
-    float
-        The exponent γ.
 
     Examples
     --------

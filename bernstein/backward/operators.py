@@ -19,7 +19,7 @@ MAX_EXACT_LEAVES = 1000
 def selection_matrix(
     n: int, rule: str | Sequence[Any], size: int | None = None, *, exact: bool = False
 ) -> NDArray[Any]:
-    """The matrix S^{n,ℓ} of Definition 2.11: one of n leaves branches into ℓ.
+    """The (n + ℓ) × (n + 1) matrix S^{n,ℓ} of Definition 2.11: one of n leaves branches into ℓ.
 
     (S v)_i = E[p_K v_{i+1−K} + (1 − p_K) v_{i−K}], where K is the number of leaves of type a
     among the ℓ new ones when i of all n + ℓ − 1 are of type a.
@@ -37,11 +37,6 @@ def selection_matrix(
         The size ℓ, for a rule given by name.
     exact : bool
         Whether to compute in fractions.
-
-    Returns
-    -------
-    array
-        Of shape (n + ℓ, n + 1).
 
     Examples
     --------
@@ -63,7 +58,7 @@ def selection_matrix(
 
 
 def coalescence_matrix(n: int, k: int, *, exact: bool = False) -> NDArray[Any]:
-    """The matrix C^{n,k} of Definition 2.11: k of n leaves merge into one.
+    """The (n - k + 2) × (n + 1) matrix C^{n,k} of Definition 2.11: k of n leaves merge into one.
 
     (C v)_i = q v_{i+k−1} + (1 − q) v_i, where q = i/(n − k + 1) is the probability that the merged
     leaf is one of the i of type a. With `exact=True` the array holds Fractions.
@@ -76,11 +71,6 @@ def coalescence_matrix(n: int, k: int, *, exact: bool = False) -> NDArray[Any]:
         The number of lines that merge.
     exact : bool
         Whether to compute in fractions.
-
-    Returns
-    -------
-    array
-        Of shape (n - k + 2, n + 1).
 
     Examples
     --------
@@ -100,7 +90,7 @@ def coalescence_matrix(n: int, k: int, *, exact: bool = False) -> NDArray[Any]:
 
 
 def mutation_matrix(n: int, p: Any, *, exact: bool = False) -> NDArray[Any]:
-    """The matrix U^n: a mutation decides the type of one of n leaves, which leaves the graph.
+    """The n × (n + 1) matrix U^n: a mutation decides the type of one of n leaves, and ends it.
 
     (U v)_i = p v_{i+1} + (1 − p) v_i. This is `selection_matrix` for an interaction of size 0 with
     the rule (p,). It goes beyond the paper; see Cordero, Hummel and Véchambre, arXiv:2407.01242.
@@ -113,11 +103,6 @@ def mutation_matrix(n: int, p: Any, *, exact: bool = False) -> NDArray[Any]:
         The probability that the mutation is to type a: to_a/(to_a + to_A).
     exact : bool
         Whether to compute in fractions. Then p may be a sympy symbol.
-
-    Returns
-    -------
-    array
-        Of shape (n, n + 1).
 
     Examples
     --------
@@ -149,7 +134,8 @@ def dual_generator(
 
     That is Σ_ℓ n β_ℓ (H(x, S^{n,ℓ}v) − H(x, v)) + Σ_k C(n,k) λ_{n,k} (H(x, C^{n,k}v) − H(x, v)),
     with β_ℓ = `rates[ℓ]`, p_ℓ = `rules[ℓ]` and λ_{n,k} = `merger_rate(n, k)`. Any of the numbers
-    may be a sympy symbol; the result is an expanded sympy expression.
+    may be a sympy symbol; the result is an expanded sympy expression. By Theorem 2.14 it equals
+    the generator of X on the same function.
 
     Parameters
     ----------
@@ -165,11 +151,6 @@ def dual_generator(
         From n and k to λ_{n,k}.
     mutation : number or (to_a, to_A)
         The rates of mutation. They add n (to_a + to_A) (H(x, U^n v) − H(x, v)).
-
-    Returns
-    -------
-    sympy expression
-        By Theorem 2.14 it equals the generator of X on the same function.
 
     Examples
     --------

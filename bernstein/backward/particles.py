@@ -66,17 +66,6 @@ class ParticleSystem(Diagram):
         ----------
         sample : list of int
             The sampled individuals, each once.
-
-        Returns
-        -------
-        EmbeddedGraph
-            The lines and events that decide the sample's types.
-
-        Examples
-        --------
-        >>> events = [Reproduction(2, parent=0, replaced=[1]), Interaction(1, 2, others=[1])]
-        >>> ParticleSystem(4, events, horizon=3).ancestry([2]).leaves
-        (0, 2)
         """
         return EmbeddedGraph(self, sample)
 

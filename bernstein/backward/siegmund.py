@@ -20,6 +20,7 @@ def siegmund_generator(model: Model, cut: int) -> FloatArray:
 
     D goes from d up to d + c at rate C(d+c-1, c+1) λ_{d+c,c+1}, to infinity at rate Λ({1}) if
     d ≥ 2, and down to d - r at rate (d-r) β_{r+1} + β_{r+2} + … + β_m. It is absorbed at 1.
+    That is Lemma 5.9.
 
     Parameters
     ----------
@@ -27,11 +28,6 @@ def siegmund_generator(model: Model, cut: int) -> FloatArray:
         The drift, its decomposition and the measure Λ.
     cut : int
         The largest state that is held.
-
-    Returns
-    -------
-    array
-        Of shape (cut + 1, cut + 1), for Lemma 5.9.
 
     Examples
     --------
@@ -72,16 +68,6 @@ def siegmund_law(model: Model, d: int, t: float, *, cut: int = 200) -> FloatArra
         The time, on the clock of Λ.
     cut : int
         The largest state that is held.
-
-    Returns
-    -------
-    array
-        Of length cut + 1.
-
-    Examples
-    --------
-    >>> siegmund_law(Model("0", "star"), 2, np.log(4), cut=2).round(6)
-    array([0.  , 0.25, 0.75])
     """
     generator = siegmund_generator(model, cut)
     return law_at(generator, checks.integer(d, "d", least=1, most=len(generator) - 1), t)
@@ -99,11 +85,6 @@ def fearnhead_tails(model: Model, cut: int) -> FloatArray:
         The drift, its decomposition and the measure Λ.
     cut : int
         The largest number of leaves that is held.
-
-    Returns
-    -------
-    array
-        Of length cut + 1.
 
     Examples
     --------

@@ -33,12 +33,6 @@ class StationaryLeaves(Table, Value):
     ``left_out`` is P(L_∞ > cut). ``table_error`` bounds the error of `pmf` and `sf` up to the cut,
     and ``error`` bounds it at every n, so it includes what is left out. Beyond the cut the tail is
     continued as a power of n.
-
-    Examples
-    --------
-    >>> law = stationary_leaves(Model('x(1-x)'))
-    >>> law.error < 1e-8
-    True
     """
 
     probabilities: FloatArray
@@ -63,17 +57,6 @@ class StationaryLeaves(Table, Value):
         ----------
         n : int or array
             The number of leaves.
-
-        Returns
-        -------
-        float or array
-            In the shape of n.
-
-        Examples
-        --------
-        >>> law = stationary_leaves(Model('x(1-x)'))
-        >>> print(law.pmf(3).round(4))
-        0.2087
         """
         counts = self._counts(n)
         table = np.append(0, self.probabilities)[np.minimum(counts, self.cut).astype(int)]
@@ -86,34 +69,11 @@ class StationaryLeaves(Table, Value):
         ----------
         n : int or array
             The number of leaves.
-
-        Returns
-        -------
-        float or array
-            In the shape of n.
-
-        Examples
-        --------
-        >>> law = stationary_leaves(Model('x(1-x)'))
-        >>> print(law.sf(3).round(4))
-        0.1652
         """
         return self._sf(self._counts(n))[()]
 
     def mean(self) -> Estimate:
-        """E[L_∞] with its own error; ``inf``, with the reason, when the tail is too heavy.
-
-        Returns
-        -------
-        Estimate
-            One number.
-
-        Examples
-        --------
-        >>> law = stationary_leaves(Model('x(1-x)'))
-        >>> print(f'{law.mean():.4f}')
-        2.3130
-        """
+        """E[L_∞] with its own error; ``inf``, with the reason, when the tail is too heavy."""
         if self._mean.relative_error > 1e-4:
             warn(
                 f"E[L_∞] is known only as {self._mean}: much of it comes from far out in the tail",
@@ -164,11 +124,6 @@ def stationary_leaves(model: Model) -> StationaryLeaves:
     model : Model
         The drift, its decomposition and the measure Λ.
 
-    Returns
-    -------
-    StationaryLeaves
-        The law, with its error.
-
     Examples
     --------
     >>> law = stationary_leaves(Model("x(1-x)", "kingman"))
@@ -214,7 +169,7 @@ def stationary_leaves(model: Model) -> StationaryLeaves:
 
 
 def recurrent_states(model: Model, cut: int) -> NDArray[np.int64]:
-    """The numbers of leaves up to ``cut`` that L can reach from one leaf (Corollary 5.6).
+    """The numbers of leaves up to ``cut``, in order, that L can reach from one (Corollary 5.6).
 
     Under Λ = δ_1 these are 1 plus the sums of the gains ℓ - 1 that have β_ℓ > 0. Under any other Λ
     they are all numbers, unless there is no selection. They are recurrent if b(β) < c(Λ).
@@ -225,11 +180,6 @@ def recurrent_states(model: Model, cut: int) -> NDArray[np.int64]:
         The drift, its decomposition and the measure Λ.
     cut : int
         The largest number of leaves that is held.
-
-    Returns
-    -------
-    array of int
-        In increasing order.
 
     Examples
     --------

@@ -90,15 +90,6 @@ class ConvexDecomposition(Table):
             One with b(β) > 0.
         m : int, optional
             By default its largest size. A size with rate 0 gets the uniform rule, so v_ℓ = 0.
-
-        Returns
-        -------
-        ConvexDecomposition
-
-        Examples
-        --------
-        >>> ConvexDecomposition.of(Decomposition({2: 1, 3: 1}, "a wins")).weights
-        (Fraction(1, 3), Fraction(2, 3))
         """
         rates, rules = require_decomposition(decomposition).rates, decomposition.rules
         if not rates:
@@ -119,18 +110,7 @@ class ConvexDecomposition(Table):
         return tuple(dot(self.weights, column) for column in zip(*self.points, strict=True))
 
     def decomposition(self) -> Decomposition:
-        """Apply φ (Definition 7.5).
-
-        Returns
-        -------
-        Decomposition
-            It has β_ℓ = λα_ℓ/(ℓ-1) and p_ℓ = θ_ℓ⁻¹((ℓ-1)v_ℓ/λ + u_m).
-
-        Examples
-        --------
-        >>> ConvexDecomposition(1, [(0, 0), ("1/3", "-1/3")], [0, 1]).decomposition()
-        Decomposition(rates={3: '1/2'}, rules={3: (0, 1, 0, 1)})
-        """
+        """Apply φ (Definition 7.5): β_ℓ = λα_ℓ/(ℓ-1) and p_ℓ = θ_ℓ⁻¹((ℓ-1)v_ℓ/λ + u_m)."""
         m, rates, rules = len(self.weights) + 1, {}, {}
         for size, (point, weight) in enumerate(zip(self.points, self.weights, strict=True), 2):
             image = [(size - 1) * c / self.rate + Fraction(i, m) for i, c in enumerate(point, 1)]
@@ -138,19 +118,7 @@ class ConvexDecomposition(Table):
         return Decomposition(rates, rules)
 
     def shrunk(self) -> ConvexDecomposition:
-        """Shrink the polytope until it catches on one of the points (Proposition 7.15).
-
-        Returns
-        -------
-        ConvexDecomposition
-            The same points and weights, with the least λ that holds them.
-
-        Examples
-        --------
-        >>> convex = ConvexDecomposition("11/5", [(0.1, 0.1), ("17/30", -0.3)], [0.5, 0.5])
-        >>> convex.shrunk().rate
-        Fraction(17, 10)
-        """
+        """The same points and weights, with the least λ that holds them (Proposition 7.15)."""
         rate = max(_least_rate(point, size) for size, point in enumerate(self.points, 2))
         if not rate:
             raise ModelError(
@@ -162,16 +130,13 @@ class ConvexDecomposition(Table):
     def shifted(self, step: Number | None = None) -> ConvexDecomposition:
         """For m = 3, move v_3 by step·(1/3, 1/3) and v_2 the other way (Proposition 7.16).
 
+        That keeps λ, α and ρ.
+
         Parameters
         ----------
         step : number, optional
             By default the shortest of the steps after which `shrunk` gains most. That gain can be 0
             although λ > b*, contrary to the proposition as printed.
-
-        Returns
-        -------
-        ConvexDecomposition
-            It has the same λ, α and ρ.
 
         Examples
         --------

@@ -19,7 +19,7 @@ Point: TypeAlias = tuple[Fraction, ...]
 
 
 def rho(drift: Any, m: int | None = None) -> Point:
-    """Return ρ(d), the point that stands for a drift in Definition 2.31.
+    """Return ρ(d), the Bernstein coefficients of d without the 0 at each end (Definition 2.31).
 
     Parameters
     ----------
@@ -27,11 +27,6 @@ def rho(drift: Any, m: int | None = None) -> Point:
         The drift d, as `Drift` takes it.
     m : int, optional
         The degree of the Bernstein basis; by default that of the drift.
-
-    Returns
-    -------
-    tuple of Fraction
-        The Bernstein coefficients of d, without the zeros at both ends.
 
     Examples
     --------
@@ -79,20 +74,10 @@ def theta_inverse(point: Sequence[Number], size: int) -> Point:
     size : int
         The size ℓ, from 2 to m.
 
-    Returns
-    -------
-    tuple of Fraction
-        (p_0, …, p_ℓ).
-
     Raises
     ------
     ModelError
         If no rule of this size gives the point.
-
-    Examples
-    --------
-    >>> [int(p) for p in theta_inverse(("2/3", 1), 2)]
-    [0, 1, 1]
     """
     target = checks.exact_vector(point, "point")
     m = 1 + checks.integer(len(target), "len(point)", least=1, most=checks.MAX_DEGREE - 1)

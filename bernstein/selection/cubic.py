@@ -94,15 +94,6 @@ class CubicFamily(Table):
         ----------
         beta_3 : number
             Its rate of triples, within ``span``.
-
-        Returns
-        -------
-        Decomposition
-
-        Examples
-        --------
-        >>> CubicFamily("-x^2(1-x)").at("1/4")
-        Decomposition(rates={2: '1/2', 3: '1/4'}, rules={2: (0, 0, 1), 3: (0, 1, 0, 1)})
         """
         a, b = _plane_point(self.drift)
         t, (least, most) = checks.exact(beta_3, "beta_3"), self.span

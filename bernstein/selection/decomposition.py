@@ -159,18 +159,7 @@ class Decomposition:
         return Drift.from_bernstein(polynomials.to_bernstein(total, max(len(total) - 1, 0)))
 
     def mirrored(self) -> Decomposition:
-        """Exchange the two types.
-
-        Returns
-        -------
-        Decomposition
-            The same rates with the rules p̄_j = 1 - p_(ℓ-j) of Lemma 6.4. Its drift is -d(1-x).
-
-        Examples
-        --------
-        >>> Decomposition({2: 1}, "a wins").mirrored()
-        Decomposition(rates={2: 1}, rules={2: (0, 0, 1)})
-        """
+        """Exchange the types: the rules become 1 - p_(ℓ-j), and the drift -d(1-x) (Lemma 6.4)."""
         rules = {size: [1 - q for q in rule[::-1]] for size, _, rule in self._parts}
         return Decomposition(self.rates, rules)
 

@@ -30,12 +30,6 @@ class Thinned(Table):
         It takes the rates of the first to those of the second.
     certificate : Certificate
         It proves that no thinning that can carry the drift has a smaller b(β).
-
-    Examples
-    --------
-    >>> thinnest(Decomposition({3: 1}, "minority"))
-    original       b = 2: β₃ = 1, p₃ = (0, 1, 0, 1)
-    graph-minimal  yes
     """
 
     original: Decomposition
@@ -98,16 +92,12 @@ def is_graph_minimal(decomposition: Decomposition) -> bool:
 
     A b-minimal decomposition is graph-minimal (Theorem 2.36). The converse, Proposition 2.37,
     holds for a cubic drift with sizes up to 4. The last example refutes it for size 5.
+    `thinnest` gives the witness for a no, and the certificate for a yes.
 
     Parameters
     ----------
     decomposition : Decomposition
         The one to examine.
-
-    Returns
-    -------
-    bool
-        The exact answer. `thinnest` gives the witness for a no and the certificate for a yes.
 
     Raises
     ------

@@ -132,12 +132,6 @@ class MinimalSet(Table):
         Its first and last members, in the order of `minimal_decomposition`.
     certificate : Certificate
         It proves that b* is no smaller.
-
-    Examples
-    --------
-    >>> found = minimal_set("-x^2(1-x)")
-    >>> found.is_unique, CubicFamily("-x^2(1-x)").at("1/3") in found
-    (False, True)
     """
 
     least: Decomposition
@@ -156,22 +150,12 @@ class MinimalSet(Table):
         return self.least == self.greatest
 
     def deterministic(self) -> Decomposition | None:
-        """Look for a member whose rules hold only 0 and 1 (Remark 7.11).
-
-        Returns
-        -------
-        Decomposition or None
-            Such a member, or None if there is none.
+        """A member whose rules hold only 0 and 1 (Remark 7.11), or None if there is none.
 
         Raises
         ------
         ModelError
             If the search runs out of work.
-
-        Examples
-        --------
-        >>> minimal_set("-x^2(1-x)").deterministic()
-        Decomposition(rates={2: '1/2', 3: '1/4'}, rules={2: (0, 0, 1), 3: (0, 1, 0, 1)})
         """
         for member in (self.least, self.greatest):
             if member.is_deterministic:
@@ -209,10 +193,6 @@ def minimal_set(drift: Any, m: int | None = None) -> MinimalSet:
         The drift d, as `Drift` takes it.
     m : int, optional
         The largest size of an interaction; by default the degree of the drift, and at least 2.
-
-    Returns
-    -------
-    MinimalSet
 
     Raises
     ------

@@ -29,11 +29,6 @@ class Facet(NamedTuple):
         Its corners.
     rules : tuple of rules
         The deterministic rule that gives each corner (Proposition 7.2).
-
-    Examples
-    --------
-    >>> Polytope(3).facets[-1].rules
-    ((0, 1, 1), (0, 1, 0, 1))
     """
 
     normal: Point

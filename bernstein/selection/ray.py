@@ -27,13 +27,6 @@ class Crossing(Table):
         The sides on which it lies.
     branching_rate : Fraction
         b*(d), the factor that takes the point to ρ(d) (Proposition 7.9).
-
-    Examples
-    --------
-    >>> ray_algorithm("x(1-x)(2-x)")
-    crossing  (1/3, 1/6)
-    facet     (3, 0)·v = 1
-    b*        2
     """
 
     point: Point
@@ -72,11 +65,6 @@ def ray_algorithm(drift: Any, m: int | None = None) -> Crossing:
         Any drift but 0.
     m : int, optional
         The largest size of an interaction; by default the degree of the drift, and at least 2.
-
-    Returns
-    -------
-    Crossing
-        Its ``corners`` are the extreme b-minimal decompositions.
 
     Examples
     --------

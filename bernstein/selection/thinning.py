@@ -47,15 +47,12 @@ def tail_sums(rates: Rates, m: int | None = None) -> Point:
 def precedes(thinner: Rates, rates: Rates) -> bool:
     """Decide β′ ⪯ β, the order (7.6): whether a thinning takes β to β′ (Proposition 7.14).
 
+    That is so if no tail sum of β′ exceeds that of β.
+
     Parameters
     ----------
     thinner, rates : Decomposition or mapping
         The rates β′ and β, by size.
-
-    Returns
-    -------
-    bool
-        Whether no tail sum of ``thinner`` exceeds that of ``rates``.
 
     Examples
     --------
@@ -105,15 +102,12 @@ class Thinning:
     def between(cls, rates: Rates, thinner: Rates) -> Thinning:
         """Build a T with Tβ = β′ (Proposition 7.14): from the top, pass any surplus one size down.
 
+        A size that nothing reaches keeps the row of the identity.
+
         Parameters
         ----------
         rates, thinner : Decomposition or mapping
             The rates β and β′, by size, with β′ ⪯ β.
-
-        Returns
-        -------
-        Thinning
-            A size that nothing reaches keeps the row of the identity.
 
         Examples
         --------
@@ -139,22 +133,12 @@ class Thinning:
         return cls(rows)
 
     def apply(self, rates: Rates) -> dict[int, Fraction]:
-        """Return the rates of the thinned graph (Proposition 7.13).
+        """The rates (Tβ)_ℓ = Σ_k β_k T_{k,ℓ} of the thinned graph that are not 0, as in (7.5).
 
         Parameters
         ----------
         rates : Decomposition or mapping
             The rates β_ℓ, by size.
-
-        Returns
-        -------
-        dict
-            (Tβ)_ℓ = Σ_k β_k T_{k,ℓ} of equation (7.5) by size, without those that are 0.
-
-        Examples
-        --------
-        >>> Thinning([[1, 0], ["3/4", "1/4"]]).apply({2: 4})
-        {2: Fraction(1, 1)}
         """
         beta, m = _read(rates), len(self.matrix)
         if max(beta, default=0) > m:

@@ -42,21 +42,8 @@ def coupled_leaves(
         The number of leaves with which each process starts.
     t : float or array
         The times to record, or one horizon for an even grid.
-    replicates : int
-        The number of independent runs.
-    rng : optional
-        A seed, or whatever `numpy.random.default_rng` takes.
-    max_leaves : int
-        A run with more leaves is stopped, with a warning.
-    max_events : int
-        A run with more events is stopped, with a warning.
-    threads : int, optional
-        By default one for each core. It never changes the result.
-
-    Returns
-    -------
-    tuple of Paths
-        One for each start.
+    replicates, rng, max_leaves, max_events, threads
+        As in `leaves`.
 
     Examples
     --------
@@ -116,27 +103,8 @@ def siegmund(
         Where D starts.
     t : float or array
         The times to record, or one horizon for an even grid.
-    replicates : int
-        The number of independent runs.
-    rng : optional
-        A seed, or whatever `numpy.random.default_rng` takes.
-    max_leaves : int
-        A run with more leaves is stopped, with a warning.
-    max_events : int
-        A run with more events is stopped, with a warning.
-    threads : int, optional
-        By default one for each core. It never changes the result.
-
-    Returns
-    -------
-    Paths
-        The values of D.
-
-    Examples
-    --------
-    >>> import bernstein as bd
-    >>> bd.simulate.siegmund(bd.Model("0", "star"), 2, [0, 50], rng=1).values
-    array([[ 2., inf]])
+    replicates, rng, max_leaves, max_events, threads
+        As in `leaves`.
     """
     times = recording_times(t)
     replicates = count_replicates(replicates, times.size)

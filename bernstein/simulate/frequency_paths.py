@@ -57,11 +57,6 @@ def wright_fisher(
     threads : int, optional
         By default one for each core. It never changes the result.
 
-    Returns
-    -------
-    Paths
-        The frequencies.
-
     Examples
     --------
     >>> import bernstein as bd

@@ -50,6 +50,7 @@ def ancestral_graph(
 
     Each line branches into ℓ at rate β_ℓ, and each group of k among j lines merges at rate λ_{j,k}.
     With mutation each line also ends at rate to_a + to_A, so there may be no leaf left.
+    Every branching gets a coin.
 
     Parameters
     ----------
@@ -64,17 +65,6 @@ def ancestral_graph(
     max_leaves, max_events : int
         A graph that passes either limit ends there, with a warning. Its ``horizon`` is then less
         than t, and its ``stopped`` names the limit.
-
-    Returns
-    -------
-    AncestralGraph
-        The graph, with a coin for every branching.
-
-    Examples
-    --------
-    >>> graph = ancestral_graph(Model("0", "star"), 5, 100, rng=1)
-    >>> graph.leaf_counts
-    (5, 1)
     """
     require(model, mutation=True)
     max_leaves = checks.integer(max_leaves, "max_leaves", least=1, most=10**6)
@@ -150,7 +140,7 @@ def particle_system(moran: Moran, t: float, *, rng: Randomness = None) -> Partic
     """Draw the untyped events of a Moran model (Section 2.3, Figure 2).
 
     Every event is kept, so this is for small populations; `moran` follows the frequency in large
-    ones.
+    ones. Every interaction gets a coin.
 
     Parameters
     ----------
@@ -160,17 +150,6 @@ def particle_system(moran: Moran, t: float, *, rng: Randomness = None) -> Partic
         The length of time, on the clock of the limit.
     rng : int or numpy.random.Generator, optional
         The source of random numbers; by default a fresh one.
-
-    Returns
-    -------
-    ParticleSystem
-        The events, with a coin for every interaction.
-
-    Examples
-    --------
-    >>> system = particle_system(Moran(Model("x(1-x)"), 9), 0.2, rng=1)
-    >>> system.size, system.horizon
-    (9, 0.2)
     """
     if not isinstance(moran, Moran):
         raise ModelError(f"{checks.shown(moran)} is not a Moran model", "give Moran(model, size).")
@@ -276,16 +255,6 @@ def colouring(
         A colouring rule in place of the diagram's own, in any form that its ``colour`` takes.
     rng : int or numpy.random.Generator, optional
         The source of random numbers; by default a fresh one.
-
-    Returns
-    -------
-    Colouring
-        The type of every piece of every line.
-
-    Examples
-    --------
-    >>> colouring(AncestralGraph(3, [], horizon=1), x=1, rng=1).roots
-    'aaa'
     """
     if not isinstance(diagram, Diagram):
         raise ModelError(

@@ -45,21 +45,8 @@ def stationary_coefficients(
         The drift, its decomposition and the measure Λ.
     ends : pair of floats
         The first and the last entry of V, which never change.
-    replicates : int
-        The number of independent runs.
-    rng : optional
-        A seed, or whatever `numpy.random.default_rng` takes.
-    max_leaves : int
-        A run with more leaves is stopped, with a warning.
-    max_events : int
-        A run with more events is stopped, with a warning.
-    threads : int, optional
-        By default one for each core. It never changes the result.
-
-    Returns
-    -------
-    CoefficientPaths
-        One vector for each replicate.
+    replicates, rng, max_leaves, max_events, threads
+        As in `leaves`.
 
     Examples
     --------

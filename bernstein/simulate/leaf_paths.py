@@ -56,11 +56,6 @@ def leaves(
     threads : int, optional
         By default one for each core. It never changes the result.
 
-    Returns
-    -------
-    Paths
-        The numbers of leaves.
-
     Examples
     --------
     >>> import bernstein as bd
@@ -105,21 +100,8 @@ def coefficients(
         Bernstein coefficients, for 0, …, n of type a.
     t : float or array
         The times to record, or one horizon for an even grid.
-    replicates : int
-        The number of independent runs.
-    rng : optional
-        A seed, or whatever `numpy.random.default_rng` takes.
-    max_leaves : int
-        A run with more leaves is stopped, with a warning.
-    max_events : int
-        A run with more events is stopped, with a warning.
-    threads : int, optional
-        By default one for each core. It never changes the result.
-
-    Returns
-    -------
-    CoefficientPaths
-        The vectors, and their numbers of leaves.
+    replicates, rng, max_leaves, max_events, threads
+        As in `leaves`.
 
     Examples
     --------
@@ -174,21 +156,8 @@ def bottleneck_times(
         The drift, its decomposition and the measure Λ.
     n : int
         The number of leaves at time 0.
-    replicates : int
-        The number of independent runs.
-    rng : optional
-        A seed, or whatever `numpy.random.default_rng` takes.
-    max_leaves : int
-        A run with more leaves is stopped, with a warning.
-    max_events : int
-        A run with more events is stopped, with a warning.
-    threads : int, optional
-        By default one for each core. It never changes the result.
-
-    Returns
-    -------
-    array
-        One time for each replicate.
+    replicates, rng, max_leaves, max_events, threads
+        As in `leaves`.
 
     Examples
     --------

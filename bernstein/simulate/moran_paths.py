@@ -46,26 +46,8 @@ def moran(
         The times to record, or one horizon for an even grid.
     size : int, optional
         The number of individuals, with a Model.
-    replicates : int
-        The number of independent runs.
-    rng : optional
-        A seed, or whatever `numpy.random.default_rng` takes.
-    max_events : int
-        A run with more events is stopped, with a warning.
-    threads : int, optional
-        By default one for each core. It never changes the result.
-
-    Returns
-    -------
-    Paths
-        The frequencies.
-
-    Examples
-    --------
-    >>> import bernstein as bd
-    >>> paths = bd.simulate.moran(bd.Model("2x(1-x)"), 0.3, [0, 50], size=20, replicates=3, rng=1)
-    >>> paths.values[:, 0], set(paths.values[:, 1]) <= {0, 1}
-    (array([0.3, 0.3, 0.3]), True)
+    replicates, rng, max_events, threads
+        As in `wright_fisher`.
     """
     x = checks.frequency(x)
     times = recording_times(t)

@@ -57,12 +57,6 @@ class Paths(Run):
         Pass it as ``rng`` to replay the run.
     quantity
         ``"frequency"`` or ``"count"``.
-
-    Examples
-    --------
-    >>> import bernstein as bd
-    >>> bd.simulate.leaves(bd.Model('0'), 5, [0, 1], replicates=3, rng=1).values.shape
-    (3, 2)
     """
 
     values: NDArray[Any]
@@ -85,12 +79,6 @@ class CoefficientPaths(Run):
         The paths of L, as :class:`Paths`.
     times, events, stop_times, stopped, seed
         As in :class:`Paths`.
-
-    Examples
-    --------
-    >>> import bernstein as bd
-    >>> bd.simulate.coefficients(bd.Model('0'), [0, 1], [0, 1], rng=1).leaves.values
-    array([[1, 1]])
     """
 
     leaves: Paths
@@ -113,17 +101,6 @@ class CoefficientPaths(Run):
         ----------
         x : float or array
             The frequency of type a.
-
-        Returns
-        -------
-        array
-            With the axes of x last.
-
-        Examples
-        --------
-        >>> import bernstein as bd
-        >>> bd.simulate.coefficients(bd.Model('0'), [0, 1], [1], rng=1).evaluate(0.3)
-        array([[0.3]])
         """
         x = checks.frequencies(x)
         checks.stored(self._ends.size * x.size, "evaluating the polynomials")

@@ -34,11 +34,6 @@ def fixation_bounds(model: Model, x: ArrayLike, *, tol: float = 1e-8) -> tuple[E
     tol : float
         The error to aim at. An `AccuracyWarning` says if it is missed.
 
-    Returns
-    -------
-    lower, upper : Estimate
-        In the shape of x.
-
     Examples
     --------
     >>> lower, upper = fixation_bounds(Model("x(1-x)"), 0.5)
@@ -73,11 +68,6 @@ def fixation_series(model: Model, order: int, *, tol: float = 1e-8) -> Estimate:
         The highest power of x.
     tol : float
         The error to aim at. An `AccuracyWarning` says if it is missed.
-
-    Returns
-    -------
-    Estimate
-        Of length order + 1.
 
     Examples
     --------
@@ -160,11 +150,6 @@ def sample_agreement(
     tol : float
         The error to aim at. An `AccuracyWarning` says if it is missed.
 
-    Returns
-    -------
-    Estimate
-        In the shape of x and t.
-
     Examples
     --------
     >>> print(f"{sample_agreement(Model('0'), 0.5, 2, math.log(2)):.6f}")
@@ -196,11 +181,6 @@ def mean_disagreement_time(model: Model, x: ArrayLike, n: int, *, tol: float = 1
         The size of the sample.
     tol : float
         The error to aim at. An `AccuracyWarning` says if it is missed.
-
-    Returns
-    -------
-    Estimate
-        In the shape of x.
 
     Examples
     --------

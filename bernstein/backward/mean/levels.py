@@ -24,12 +24,6 @@ class LevelMeans(Table):
     """E[V; L = n] for n = 1, …, ``cut``, as `stationary_mean` and `mean_at` return it.
 
     ``error`` bounds, at every x, the distance of the last partial sum from E⟨B_L(x), V⟩.
-
-    Examples
-    --------
-    >>> means = stationary_mean(Model('x(1-x)'))
-    >>> means.error < 1e-8
-    True
     """
 
     error: float
@@ -49,17 +43,6 @@ class LevelMeans(Table):
         ----------
         n : int
             The number of leaves.
-
-        Returns
-        -------
-        Estimate
-            One number.
-
-        Examples
-        --------
-        >>> means = stationary_mean(Model('x(1-x)'))
-        >>> print(f'{means.probability(1):.3f}')
-        0.313
         """
         return self._law[self._held(n) - 1]
 
@@ -70,17 +53,6 @@ class LevelMeans(Table):
         ----------
         n : int
             The number of leaves.
-
-        Returns
-        -------
-        Estimate
-            For 0, …, n leaves of type a.
-
-        Examples
-        --------
-        >>> means = stationary_mean(Model('x(1-x)'))
-        >>> print(f'{means.joint(1):.3f}')
-        [0.000 0.313]
         """
         return self._means[level(self._held(n))]
 
@@ -91,17 +63,6 @@ class LevelMeans(Table):
         ----------
         n : int
             The number of leaves.
-
-        Returns
-        -------
-        Estimate
-            For 0, …, n leaves of type a.
-
-        Examples
-        --------
-        >>> means = stationary_mean(Model('x(1-x)'))
-        >>> print(f'{means.conditional(2):.0f}')
-        [0 1 1]
         """
         joint, probability = self.joint(n), self.probability(n)
         if not probability.value > 0:
@@ -123,39 +84,17 @@ class LevelMeans(Table):
             The number of leaves.
         x : float or array
             The frequency of type a.
-
-        Returns
-        -------
-        Estimate
-            In the shape of x.
-
-        Examples
-        --------
-        >>> means = stationary_mean(Model('x(1-x)'))
-        >>> print(f'{means.term(1, 0.5):.3f}')
-        0.157
         """
         joint, at = self.joint(n), checks.frequencies(x)
         return Estimate(combined(joint.value, at), combined(joint.error, at), "dual")
 
     def partial_sums(self, x: ArrayLike) -> Estimate:
-        """The sums of the first 1, …, ``cut`` terms, along a new first axis.
+        """The sums of the first 1, …, ``cut`` terms, along a new first axis; the last is (6.4).
 
         Parameters
         ----------
         x : float or array
             The frequency of type a.
-
-        Returns
-        -------
-        Estimate
-            The last is the whole sum (6.4).
-
-        Examples
-        --------
-        >>> means = stationary_mean(Model('x(1-x)'))
-        >>> print(f'{means.partial_sums(0.5)[-1]:.4f}')
-        0.7311
         """
         checks.stored(checks.frequencies(x).size * self.cut, "the partial sums")
         terms = [self.term(n, x) for n in range(1, self.cut + 1)]
@@ -199,11 +138,6 @@ def stationary_mean(
         The number of leaves up to which conditional means are wanted.
     tol : float
         The error to aim at. An `AccuracyWarning` says if it is missed.
-
-    Returns
-    -------
-    LevelMeans
-        The means, by the number of leaves.
 
     Examples
     --------
@@ -264,11 +198,6 @@ def mean_at(model: Model, v: ArrayLike, t: float, *, tol: float = 1e-8) -> Level
         The time, on the clock of Λ.
     tol : float
         The error to aim at. An `AccuracyWarning` says if it is missed.
-
-    Returns
-    -------
-    LevelMeans
-        The means, by the number of leaves.
 
     Examples
     --------
