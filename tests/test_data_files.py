@@ -1,11 +1,13 @@
 """Files of counts as people save them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bernstein as bd
 from bernstein import ModelError
-from bernstein.inference import Spectrum, TimeSeries, read_spectra, read_time_series
+from bernstein.inference import Spectrum, TimeSeries, example_file, read_spectra, read_time_series
+from bernstein.inference.files import read_loci
 
 CLEAN = "locus,year,count,size\nCafé,-2000.5,1,10\nCafé,-500,7,1200\nB,-500,3,8\n"
 EXPECTED = {
@@ -37,6 +39,23 @@ SAME = {
     "notes": CLEAN.replace("size", "size,notes").replace("1,10", '1,10,"two,\nlines"'),
     "not sampled": CLEAN + "B,-100,NA,NA\nB,-50,,\n",
     "joined files": CLEAN.replace("B,", "locus,year,count,size\nB,"),
+    "calendar": CLEAN.replace("year", "Year (BC/AD)"),
+    "ybp": AGO.replace("year", "yBP"),
+    "ka": AGO.replace("year", "time (ka)").replace("2000.5", "2.0005").replace("500,", "0.5,"),
+    "title of headings": "Allele counts by year and sample size\n" + CLEAN,
+    "comment of headings": "# locus, year, count, size\n" + CLEAN,
+    "savetxt": "# " + CLEAN.replace(",", " "),
+    "savetxt with more": "# "
+    + CLEAN.replace("\n", ",9\n").replace(",9", ",Ne", 1).replace(",", " "),
+    "r": '"locus" "year" "count" "size" "x"\n"1" "Café" -2000.5 1 10 ""\n'
+    '"2" "Café" -500 7 1200 ""\n"7" "B" -500 3 8 ""\n',
+    "r unquoted": "locus,year,count,size,x\n1,Café,-2000.5,1,10,\n2,Café,-500,7,1200,\n"
+    "3,B,-500,3,8,",
+    "numbered samples": "bone,locus,year,count,size\n#1,Café,-2000.5,1,10\n#2,Café,-500,7,1200\n"
+    "#B,B,0,0,1\n#3,B,-500,3,8",
+    "set aside": "size,count,locus,year\n#9,9,B,0\n1200,7,Café,-500\n8,3,B,-500\n10,1,Café,-2000.5",
+    "three decimals": CLEAN.replace(",", "\t").replace("-500", "-500.000"),
+    "notes between spaces": CLEAN.replace("size", "size,notes").replace(",", " "),
     "one slip": CLEAN.replace("Café,-500", "cafe\u0301,-500"),
 }
 
@@ -60,6 +79,30 @@ def test_encodings(encoding, tmp_path):
     assert read_time_series(saved(tmp_path, CLEAN, encoding=encoding)) == EXPECTED
 
 
+@pytest.mark.parametrize("name", ["α-Gpdh", "Adh-é", "逢板", "a−b"])
+def test_utf_8_is_never_taken_for_another_encoding(name, tmp_path):
+    assert list(read_time_series(saved(tmp_path, CLEAN.replace("Café", name)))) == [name, "B"]
+
+
+@pytest.mark.parametrize("heading", ["Year (BC/AD)", "year (BCE/CE)", "Age (B.C./A.D.)"])
+def test_calendar_years_run_forward(heading, tmp_path):
+    text = f"{heading},count,n\n-3000,2,40\n-1000,8,40\n500,20,40\n1500,30,40"
+    loci, reading = read_loci(saved(tmp_path, text))
+    assert loci["counts"] == TimeSeries([-3000, -1000, 500, 1500], [2, 8, 20, 30], 40)
+    assert heading in reading
+    assert "forward: the first sample is at -3000, and the last at 1500" in reading
+
+
+def test_columns_are_read_as_their_file_is():
+    frame, horses = pd.read_csv(example_file("horses")), read_time_series(example_file("horses"))
+    for table in frame, frame.to_dict("list"), frame.set_index(["locus", "year"]):
+        assert read_time_series(table) == horses
+    gaps = pd.DataFrame({"t": [1.125, 2, 3], "k": pd.array([1, None, 2]), "n": 4, "locus": "#1"})
+    assert read_time_series(gaps) == {"#1": TimeSeries([1.125, 3], [1, 2], 4)}
+    with pytest.raises(ModelError, match="differ in length"):
+        read_time_series({"year": [1, 2, 3], "count": [1, 2], "size": 5})
+
+
 def test_names_that_differ_in_case_and_share_a_time_are_two_loci(tmp_path):
     assert list(read_time_series(saved(tmp_path, CLEAN + "b,-500,1,8"))) == ["Café", "B", "b"]
 
@@ -78,6 +121,13 @@ def test_names_that_differ_in_case_and_share_a_time_are_two_loci(tmp_path):
         (CLEAN.replace(",", ";").replace("1200", "1.200"), "row 3: .*may be 1200 or 1.2"),
         (CLEAN.replace("year", "years ago"), "future"),
         (CLEAN.replace("year", "years before harvest"), "direction"),
+        ("count size years ago\n1 9 300\n2 9 100", "3 cells, and the header 4.*years_ago"),
+        ("time (kyr),count,size\n20,1,9\n3.7,2,9", "direction"),
+        ("year,era,count,size\n3000,BC,1,9\n500,AD,2,9", "row 2: 'BC' .*direction"),
+        ("year\tcount\tsize\n-20.000\t1\t9\n-500\t2\t9", "may be -20000 or -20"),
+        ('year,count,size\n"296,125",1,9\n"116,5",2,9', "may be 296125 or 296.125"),
+        ("year,count,size,Ne\n2000,5,6,10,50\n2010,5,7,10,50", "one cell more"),
+        ("replicate,year,count,size\n1,0,1,9\n2,5,2,9", "has replicates"),
         ("year,generation,count,size\n1,1,1,1", "could each be the time"),
         ("year,count,size\n#REF!,1,2", "row 2: the time"),
         ("year,frequency,size\n1,0.5,10", "no column for the count"),
@@ -108,7 +158,10 @@ def test_generations_take_no_generation_time(tmp_path):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("Sites;Copies\n2,5;2\n9;1\n0;3", {"own": Spectrum([9, 2.5, 0])}),
+        ("Sites;Copies\n2,5;2\n9;1\n1;3", {"own": Spectrum([9, 2.5, 1])}),
+        ("1 9\n2 2.5\n3 1\n", {"own": Spectrum([9, 2.5, 1])}),
+        ("80.000000 9.000000 2.500000 1.000000 7.000000 \n", {"own": Spectrum([9, 2.5, 1])}),
+        ("Folded\ncopies,sites,n\n1,9,5\n2,2,5", {"own": Spectrum([9, 2], n=5, folded=True)}),
         ('# dadi\n5 unfolded "YRI"\n80 9 2.5 1 7\n1 0 0 0 1\n', {"YRI": Spectrum([9, 2.5, 1])}),
         ("5\r\n0 9 2 1 0", {"own": Spectrum([9, 2, 1])}),
         ("5 unfolded\n0 9 2 1 0\n1 1 0 0 1", {"own": Spectrum([np.nan, 2, 1])}),
@@ -120,16 +173,40 @@ def test_spectra(text, expected, tmp_path):
 
 
 @pytest.mark.parametrize(
+    "text", ["copies,sites\n1,9\n2,2\n3,0\n4,0", "k,sites,n\n1,9,5\n2,2,5", "70 9 2 0 0 0"]
+)
+def test_a_spectrum_that_looks_folded_is_read_once_it_is_said_to_be(text, tmp_path):
+    path = saved(tmp_path, text)
+    with pytest.raises(ModelError, match="folded=True and n=5"):
+        read_spectra(path)
+    assert read_spectra(path, n=5, folded=True)["counts"] == Spectrum([9, 2], n=5, folded=True)
+
+
+def test_n_tells_which_rows_do_not_vary(tmp_path):
+    path = saved(tmp_path, "copies,sites\n0,90\n1,9\n2,3\n3,50")
+    assert read_spectra(path, n=3)["counts"] == Spectrum([9, 3])
+    assert read_spectra(path, n=4)["counts"] == Spectrum([9, 3, 50])
+    with pytest.raises(ModelError, match="past 2 copies"):
+        read_spectra(path, n=2)
+
+
+def test_the_growing_species_have_their_published_sample_sizes():
+    assert [one.n for one in read_spectra(example_file("growing")).values()] == [24, 20, 20]
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("# folded\ncopies,sites\n1,9\n2,1", "give n="),
+        ("3 3\n0 1 2 3 4 5 6 7 8", "joint spectrum"),
         ("copies,sites\n1,9\n3,1", "no row has 2 copies"),
-        ("copies,sites\n1,9\n1,1", "row 3: .*second row"),
-        ("copies,sites\n0,90\n1,9", "row 2: .*do not vary"),
+        ("copies,sites\n1,9\n1,1", "row 3: .*also in row 2"),
+        ("copies,sites\n0,90\n1,9", "do not vary"),
         ("copies,sites\n1,-9", "row 2: sites"),
         ('3 3 unfolded "a" "b"\n0 1 2 3 4 5 6 7 8', "joint spectrum"),
-        ("5 unfolded\n0 9 2 1", "row 2: it has 4 entries"),
+        ("5 unfolded\n0 9 2 1", "a line has 4 entries"),
         ("5 folded\n0 9 2 1 0", "not folded"),
-        ("5 unfolded\n0 9 x 1 0", "row 2"),
+        ("5 unfolded\n0 9 x 1 0", "'x'"),
     ],
 )
 def test_refusals_of_spectra(text, cause, tmp_path):

@@ -1,211 +1,227 @@
-"""Read a table as people save it: any encoding and separator, with titles and comments."""
+"""Read a table as people save it: with any separator, and among titles and comments."""
 
 from __future__ import annotations
 
-import codecs
 import csv
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
 from .._common import checks
-from ..errors import ModelError
+from .._common.reading import decode, read_bytes
+from ..errors import ModelError, located
 
-MAX_BYTES = 10**9
+Needed = tuple[str, ...]
+Row = tuple[Any, ...]  # what is read of a row, and last its number
+
 _SEPARATORS = ",", ";", "\t", "|", " "
 _HEAD = 200  # lines in which the header must stand
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-", "?"}
-_NO_DATA = re.compile(
-    r"\s*(```|#(?!(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!)))"
-)  # a comment, not an error
-_QUOTED = r'(?<![^,;\t|\n])"(?:[^"]|""){0,2000}+"(?![^,;\t|\n])'  # a whole cell
+_MISSING = {"", "na", "<na>", "n/a", "#n/a", "nan", "null", "none", ".", "-", "?"}
+_NO_DATA = re.compile(r"\s*($|```|#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!))")
+_QUOTED = r'(?<![^,;\t|\n])"(?:[^"]|""){0,2000}+"(?![^,;\t|\n])'  # which may hold line breaks
 _ROW = re.compile(rf'^(?:#.*|(?:[^"\n]++|{_QUOTED}|")*+)', re.MULTILINE)
 _DASHES = str.maketrans(dict.fromkeys("−–—‒‐‑", "-"))
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[,. '’])\d{3}((?P=mark)\d{3})*(?P<rest>[.,]\d+)?")
-_OTHER_FORMATS = {
-    b"##fileformat=VCF": "VCF, which is not read; count the copies at each time first, with "
-    "bcftools or vcftools --counts, and save them as CSV",
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<mark>[,. '’])\d{3}(?P<more>((?P=mark)\d{3})*([.,]\d+)?)"
+)
+_EVEN = (
+    "give each column one heading (years_ago, between spaces), put quotes around a cell that "
+    "holds the separator, and # before a line that is no data."
+)
+_OTHER_FORMATS: dict[Any, str] = {
+    b"##fileformat=VCF": "VCF, which is not read; join its genotypes to the samples' dates, "
+    "and save the columns locus, year, count and size as CSV",
     b"\x1f\x8b": "compressed; unpack it first, and note that VCF is not read",
-    b"PK\x03\x04": "a workbook or an archive; save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "a workbook; save the sheet as CSV",
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save the sheet as CSV",
 }
 
 
 def read_text(path: Any) -> str:
-    """The text of a file: UTF-8, 16 or 32, or else the Western encoding of Windows."""
-    try:
-        if (size := Path(path).stat().st_size) > MAX_BYTES:
-            raise ModelError(
-                f"{path} has {size:,} bytes, past the limit of {MAX_BYTES:,}", "split it."
-            )
-        raw = Path(path).read_bytes()
-    except TypeError:
-        raise ModelError(f"{checks.shown(path)} is no path", "give the name of a file.") from None
-    except OSError as error:
-        raise ModelError(
-            f"cannot read {str(path)!r}: {error.strerror}", "Check the path."
-        ) from None
+    """The text of a file that may hold a table."""
+    content = read_bytes(path)
     for start, kind in _OTHER_FORMATS.items():
-        if raw.startswith(start):
+        if content.startswith(start):
             raise ModelError(f"{path} is {kind}.")
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif raw[:200].count(0) > len(raw[:200]) // 3:
-        encodings = ["utf-16-le" if raw[0] else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252", "mac-roman"]
-    for encoding in encodings:
-        try:
-            text = raw.decode(encoding).rstrip("\x1a\0")
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
-    raise ModelError(f"{path} is not text", "save it as CSV, in UTF-8.")
+    return decode(content, path)
 
 
 def words(heading: str) -> str:
     """A heading as lower-case words: "Years_BP", "yearsBP" and "years (B.P.)" are "years bp"."""
     plain = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading))
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?i)\bb\.p\b", "bp", plain).lower()))
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=\b\w)\.(?=\w\b)", "", plain).lower()))
 
 
-class Sheet:
-    """The rows under a header. ``roles`` maps what a column is for to a test of its heading."""
+class Table:
+    """The rows under a header. ``roles`` maps what a column is for to a pattern of its heading."""
 
-    def __init__(
-        self, path: Any, text: str, roles: Mapping[str, Callable[[str], Any]], needed: Sequence[str]
-    ) -> None:
-        self.path, self._text = path, text
-        nearest: list[str] = []
-        for row, line in enumerate(text.split("\n", _HEAD)[:_HEAD], 1):
-            for separator in _SEPARATORS:
-                cells = _split(line[:10_000], separator)
-                found = {
-                    role: [i for i, c in enumerate(cells) if test(words(c))]
-                    for role, test in roles.items()
-                }
-                prose = (
-                    separator == " "
-                    and line.lstrip().startswith("#")
-                    and len(cells) > len(roles) + 1
-                )
-                if all(found[role] for role in needed) and not prose:
-                    self._header, self._first, self._separator = cells, row, separator
-                    self.columns = {role: self._only(role, at) for role, at in found.items() if at}
-                    return
-                nearest = max(nearest, [role for role in needed if found[role]], key=len)
-        lacking = " and ".join(role for role in needed if role not in nearest)
-        fault = f"has no column for the {lacking}" if text.strip() else "is empty"
-        raise ModelError(
-            f"{path} {fault}",
-            f"give it a header that names the columns {', '.join(needed)}, and perhaps "
-            f"{next(iter(roles))}.",
-        )
+    def __init__(self, path: Any, text: str, roles: Mapping[str, str], needed: Needed) -> None:
+        self.path, self._text, self._needed = path, text, needed
+        self._first, self._separator, self._header = _find_header(path, text, roles, needed)
+        if self._has_row_names(roles):
+            self._header.insert(0, "")
+        self.columns = {r: self._only(r, at) for r, at in _columns(self._header, roles).items()}
+        self.headings = {role: self._header[i] for role, i in self.columns.items()}
+
+    def _has_row_names(self, roles: Mapping[str, str]) -> bool:
+        """R numbers its rows, and writes no heading over the numbers."""
+        top, width = [cells for _, cells in islice(self._cells(), 3)], len(self._header)
+        if not (top and all(len(cells) == width + 1 and cells[0].isdecimal() for cells in top)):
+            return False
+        if not top[0][-1] and _columns(self._header[-1:], roles):  # a separator ends each row
+            return False
+        if f'\n"{top[0][0]}"' in self._text or all(int(c[0]) == i for i, c in enumerate(top, 1)):
+            return True
+        raise ModelError(f"{self.path}: the rows have one cell more than the header", _EVEN)
 
     def _only(self, role: str, columns: list[int]) -> int:
-        exact = [i for i in columns if words(self._header[i]) == role]
-        if role != "time" and len(exact) == 1:
-            return exact[0]
-        if len(columns) > 1:
+        exact = [i for i in columns if words(self._header[i]) == role != "time"]
+        if len(exact or columns) > 1:
             names = " and ".join(checks.shown(self._header[i]) for i in columns)
             raise ModelError(
                 f"{self.path}, row {self._first}: {names} could each be the {role}",
                 "keep one, and rename or remove the rest.",
             )
-        return columns[0]
+        return (exact or columns)[0]
 
-    def heading(self, role: str) -> str:
-        """The `words` over a column."""
-        return words(self._header[self.columns[role]])
-
-    def rows(self) -> Iterator[tuple[int, dict[str, str], ModelError | None]]:
-        """Each row's number, its cells by role, and what is wrong with its shape."""
-        lines, width = (
-            enumerate(_lines(self._text, self._first), self._first + 1),
-            len(self._header),
-        )
-        needed = max(self.columns.values()) + 1
-        for row, line in lines:
-            if _NO_DATA.match(line):
+    def _cells(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row of data, with its number."""
+        separator, width = self._separator, len(self._header)
+        # "#12" names a sample, unless other rows begin with a number: then it is a row set aside.
+        numbered = re.compile(rf"#\d+[{separator}]").match
+        set_aside = re.search(rf"(?m)^[-\d.]+[{separator}]", self._text)
+        for row, match in islice(enumerate(_ROW.finditer(self._text), 1), self._first, None):
+            if _NO_DATA.match(line := match[0]) and (set_aside or not numbered(line)):
                 continue
-            cells = _split(line, self._separator)
-            if not any(cells) or cells == self._header:
-                continue
-            fault = None
-            if "#" in line:
-                cells = self._without_remark(cells)
-            if any(cells[width:]) or len(cells) < needed:
-                fault = ModelError(
-                    f"it has {len(cells)} cells, and the header {width}",
-                    "put quotes around a cell that holds the separator, and # before a line that "
-                    "is no data.",
-                )
-                cells += [""] * needed
-            yield row, {role: cells[i] for role, i in self.columns.items()}, fault
+            cells = _split(line, separator)
+            if "#" in line:  # a remark after the last cell
+                remarks = (i for i in range(width, len(cells)) if cells[i].startswith("#"))
+                cells = cells[: next(remarks, None)]
+            if any(cells) and cells != self._header:
+                yield row, cells
 
-    def _without_remark(self, cells: list[str]) -> list[str]:
-        extra = range(len(self._header), len(cells))
-        cells = cells[: next((i for i in extra if cells[i].startswith("#")), None)]
-        if self.columns.get("locus") != len(cells) - 1:  # a name may hold a #
-            cells[-1] = cells[-1].partition(" #")[0].strip()
-        return cells
+    def groups(
+        self, role: str, read: Callable[[Table, dict[str, str]], Row | None]
+    ) -> tuple[dict[str, list[Row]], dict[str, ModelError]]:
+        """What ``read`` makes of the rows under each name in a column, and each's first fault."""
+        groups: dict[str, list[Row]] = {}
+        faults: dict[str, ModelError] = {}
+        only, width, least = Path(self.path).stem, len(self._header), max(self.columns.values()) + 1
+        if self._separator == " ":  # an empty cell, or a heading of two words, would shift the rest
+            least = width - words(self._header[-1]).startswith(("note", "comment", "remark"))
+        for row, cells in self._cells():
+            named = {role: cells[i] for role, i in self.columns.items() if i < len(cells)}
+            rows = groups.setdefault(name := named.get(role, only * (role not in self.columns)), [])
+            try:
+                if any(cells[width:]) or len(cells) < least:
+                    raise ModelError(f"it has {len(cells)} cells, and the header {width}", _EVEN)
+                if not name:
+                    raise ModelError(f"the {role} has no name", "repeat the name in every row.")
+                if values := read(self, named):
+                    rows.append((*values, row))
+            except ModelError as refusal:
+                faults.setdefault(name, located(f"row {row}:", refusal))
+        if not groups:
+            raise ModelError(f"{self.path} has a header and no samples", "give a row for each.")
+        if "" in faults:  # those rows may belong to any name
+            raise located(f"{self.path},", faults[""])
+        # Spellings of one name are joined, unless they share a time, as B and b may in a fruit fly.
+        usual: dict[str, str] = {}
+        for name in sorted(groups, key=lambda name: -len(groups[name])):
+            key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+            first = usual.setdefault(key, name)
+            if first != name and not {r[0] for r in groups[first]} & {r[0] for r in groups[name]}:
+                groups[first] += groups.pop(name)
+                if name in faults:
+                    faults.setdefault(first, faults.pop(name))
+        return groups, faults
 
     def number(self, cell: str, role: str) -> float:
         """Read a cell; NaN if it says that it is missing."""
-        if cell.isascii() and cell.removeprefix("-").isdigit():
-            value = float(cell)
-        else:
-            text = unicodedata.normalize("NFKC", cell).translate(_DASHES).lower().removeprefix("'")
-            if text in _MISSING:
+        text = cell
+        if not (cell.isascii() and cell.removeprefix("-").isdigit()):
+            if (text := _plain(cell)) in _MISSING:
                 return math.nan
-            value = self._written(text, cell, role)
-        if math.isinf(value):
+            if grouped := _GROUPED.fullmatch(text):
+                text = text.replace(grouped["mark"], self._meaning(grouped, role))
+            if not _NUMBER.fullmatch(text):
+                raise ModelError(
+                    f"the {role} {checks.shown(cell)} is not a number",
+                    "give a plain one, with any unit in the header.",
+                )
+        if math.isinf(value := float(text.replace(",", "."))):
             raise ModelError(f"the {role} {checks.shown(cell)} is too large", "correct it.")
         return value
 
-    def _written(self, text: str, cell: str, role: str) -> float:
-        if grouped := _GROUPED.fullmatch(text):
-            mark = grouped["mark"]
-            if mark not in ".," or grouped["rest"] or text.count(mark) > 1:
-                text = text.replace(mark, "")
-            elif mark == "," and self._separator == ",":
-                text = text.replace(",", "")
-            elif mark == "," or self._separator == ";":
-                raise ModelError(
-                    f"the {role} {checks.shown(cell)} may be {text.replace(mark, '')} or "
-                    f"{float(text.replace(',', '.')):g}",
-                    "save the numbers with no mark between thousands, and not with just three "
-                    "decimals.",
-                )
-        if not _NUMBER.fullmatch(text := text.replace(",", ".")):
-            raise ModelError(
-                f"the {role} {checks.shown(cell)} is not a number",
-                "give a plain one, with any unit in the header.",
-            )
-        return float(text)
+    def _meaning(self, grouped: re.Match[str], role: str) -> str:
+        """The mark in 1,200 or 1.200: "." if it is a decimal point, "" if it parts thousands."""
+        text, mark = grouped[0], grouped["mark"]
+        if mark not in ".," or grouped["more"]:
+            return ""
+        if self._decimal_marks == {"."} and self._separator in (",\t| " if mark == "." else ","):
+            return mark.strip(",")
+        raise ModelError(
+            f"the {role} {text!r} may be {text.replace(mark, '')} or "
+            f"{float(text.replace(',', '.')):g}",
+            "save the numbers with no mark between thousands, and not with just three decimals.",
+        )
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """Those of the numbers that leave no doubt. Commas between cells imply a point."""
+        at = [self.columns[role] for role in self._needed]
+        cells = {_plain(row[i]) for _, row in self._cells() for i in at if i < len(row)}
+        clear = "".join(c for c in cells if _NUMBER.fullmatch(c) and not _GROUPED.fullmatch(c))
+        return set(clear + "." * (self._separator == ",")) & set(".,")
 
 
-def _lines(text: str, skipped: int) -> Iterator[str]:
-    """The rows after the first few lines. A cell in quotes may hold line breaks."""
-    start = sum(len(line) + 1 for line in text.split("\n", skipped)[:skipped])
-    return (row[0] for row in _ROW.finditer(text, start))
+def _find_header(
+    path: Any, text: str, roles: Mapping[str, str], needed: Needed
+) -> tuple[int, str, list[str]]:
+    """Its row, separator and cells. A title may name the columns too, but has no numbers below."""
+    lines = [row[0] for row in islice(_ROW.finditer(text), _HEAD)]
+    header, lacking = None, list(needed)
+    for (row, line), separator in product(enumerate(lines, 1), _SEPARATORS):
+        cells = _split(line[:10_000].lstrip("# "), separator)
+        found = _columns(cells, roles)
+        lacking = min(lacking, missing := [role for role in needed if role not in found], key=len)
+        if not missing and not (header and header[0] == row):
+            header, at = (row, separator, cells), [found[role][0] for role in needed]
+            data = (_split(x, separator) for x in lines[row:] if not _NO_DATA.match(x))
+            if len(below := next(data, [])) > max(at) and any(below[i][-1:].isdigit() for i in at):
+                break
+    if header is None:
+        fault = f"has no column for the {' and '.join(lacking)}" if text.strip() else "is empty"
+        raise ModelError(f"{path} {fault}", f"give it the header {', '.join(needed)}.")
+    return header
+
+
+def _columns(header: list[str], roles: Mapping[str, str]) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for (i, heading), (role, pattern) in product(enumerate(map(words, header)), roles.items()):
+        if re.fullmatch(pattern, heading):
+            found.setdefault(role, []).append(i)
+    return found
+
+
+def _plain(cell: str) -> str:
+    """A number's cell without a remark, or a spreadsheet's apostrophe."""
+    text = unicodedata.normalize("NFKC", cell).partition(" #")[0]
+    return text.translate(_DASHES).lower().removeprefix("'").strip()
 
 
 def _split(line: str, separator: str) -> list[str]:
-    line = line[:100_000]
     if separator == " ":
         line = line.strip().replace("\t", " ")
     elif '"' not in line:
         return list(map(str.strip, line.split(separator)))
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:  # a line break outside quotes
+    except csv.Error:  # a line break outside quotes, or a huge cell
         cells = [line]
     return [cell.strip() for cell in cells]

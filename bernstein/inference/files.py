@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import math
 import os
 import re
 import shlex
-import unicodedata
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -15,30 +15,31 @@ import numpy as np
 
 from .._common import checks
 from ..errors import ModelError, located
-from ._tables import Sheet, read_text
+from ._tables import Row, Table, read_text, words
 from .series import TimeSeries, check_sample
 from .spectrum import Spectrum
 
-_AGO = r"\b(ago|[yk]?bp|kybp|yrbp|calbp|k?ya|age|before present|bce?)\b"
 _TIME = r"(sampl(e|ing) )?(cal |k|thousand )?(time|year|yr|generation|gen|day|week|month|age)s?"
-_THOUSANDS = r"\b(kya|kybp|kbp|kyrs?|kyears?|ka|thousands?)\b"
+_AGO = r"\b(ago|(k?y|k|yr|cal)?bp|k?ya|ka|age|before present|bce?)\b"
+_THOUSANDS = r"\b(k|ky|kya|ky?bp|kyrs?|kyears?|ka|thousands?)\b"
+_CALENDAR = r"\b(bce? (or )?(ad|ce)|(ad|ce) (or )?bce?)\b"  # the years before Christ are negative
+_NEUTRAL_WORDS = rf"\b({_TIME}|t|y|date|cal|in|of|ad|ce|point|sampled|collected|number|no)\b"
 _SERIES = {
-    "locus": re.compile(
-        r"(locus|loci|snp|gene|marker|variant|site|name|id|rsid)( id| name)?"
-    ).fullmatch,
-    "time": re.compile(rf"t|k?y?bp|k?ya|{_TIME}( .*)?|date .*bp").fullmatch,
-    "count": re.compile(r"k|(derived |allele |alt ){0,2}counts?|derived( copies)?").fullmatch,
-    "size": re.compile(r"n|(sample )?sizes?|total").fullmatch,
+    "locus": r"(locus|loci|snp|gene|marker|variant|site|name|id|rsid)( id| name)?",
+    "time": rf"t|(cal )?(k?y?|yr) ?bp|k?ya|ka( bp)?|{_TIME}( .*)?|date .*bp",
+    "count": r"k|(derived |allele |alt ){0,2}counts?|derived( copies)?",
+    "size": r"n|(sample )?sizes?|total",
+    "era": rf"era|epoch|(time )?units?|{_CALENDAR}",
+    "replicate": r"rep(l|licate)?s?( id| no| number)?",
 }
 _SPECTRA = {
-    "species": re.compile(r"species|population|name|spectrum").fullmatch,
-    "copies": re.compile(r"k|(derived )?copies").fullmatch,
-    "sites": re.compile(r"(number of )?(sites|snps)").fullmatch,
+    "species": r"species|population|name|spectrum",
+    "copies": r"k|(derived )?copies",
+    "sites": r"(number of )?(sites|snps)",
+    "n": r"n|sample size",
 }
-# What may follow the name of a time. Any other word may change its unit or its direction.
-_QUALIFIERS = re.compile(
-    rf"{_AGO}|{_THOUSANDS}|\b({_TIME}|t|date|cal|in|of|ad|ce|point|sampled|collected|number|no)\b"
-)
+_TWO_NUMBERS = r"\s*(\d[\d.eE+]*)[,;\s]+(\d[\d.,eE+-]*)\s*"
+_LINE_OF_COUNTS = r"(?i)\s*(\d+\s+)+(un)?folded\b.*|\s*\d[\d\s.e+-]*"
 
 
 def example_file(name: str) -> Path:
@@ -46,239 +47,216 @@ def example_file(name: str) -> Path:
 
     Parameters
     ----------
-    name : {"horses", "moths", "spectra"}
-        "horses" has two coat-colour loci in ancient horses, from Ludwig et al. (2009) as grouped
-        by Steinrücken, Bhaskar and Song (2014). "moths" has the medionigra allele of the scarlet
-        tiger moth, from Fisher and Ford (1947). "spectra" has four species, from Freund et al.
-        (doi:10.1371/journal.pgen.1010677). README.md beside them gives the full credit.
-
-    Returns
-    -------
-    Path
-
-    Examples
-    --------
-    >>> list(read_spectra(example_file("spectra")))
-    ['oyster', 'hare', 'chimpanzee', 'sea_squirt']
+    name : str
+        Counts in time: "horses" (two coat-colour loci), "moths" (the scarlet tiger's medionigra
+        allele), "lactase" (ancient Britons) or "flies" (300 loci in three cages). Spectra:
+        "spectra" (four species) or "growing" (three). README.md beside them gives the sources.
     """
-    known = checks.choice(name, "name", ("horses", "moths", "spectra"))
-    return Path(__file__).with_name("data") / f"{known}.csv"
+    files = {path.stem: path for path in Path(__file__).with_name("data").glob("*.csv")}
+    return files[checks.choice(name, "name", sorted(files))]
 
 
-def read_time_series(path: str | os.PathLike[str]) -> dict[str, TimeSeries]:
-    """Read a CSV or TSV file with a row for each sample. VCF is not read.
+def read_time_series(path: Any) -> dict[str, TimeSeries]:
+    """Read a table with a row for each sample, and give a `TimeSeries` for each locus.
 
-    The columns are ``year`` (or ``time``, or ``generation``), ``count``, ``size`` and, for several
-    loci, ``locus``. A column of "years ago" or "BP" is negated, so that times run forward. The
-    separator, the encoding, letter case, the order of rows and columns, titles, comments and other
-    columns do not matter. A row with no count is a sample that was not taken.
+    The columns are ``year`` (or ``time``, or ``generation``), ``count``, ``size`` and ``locus``,
+    without which the one locus is named after the file. "years ago" and "BP" are negated, so that
+    times run forward. The separator, the encoding, letter case, the order of rows and columns,
+    titles, comments and other columns do not matter. A row with no count is a sample that was not
+    taken. What is impossible or ambiguous is refused, with its row.
 
     Parameters
     ----------
-    path : str or Path
-        The file.
-
-    Returns
-    -------
-    dict
-        A `TimeSeries` for each locus. With no column of loci, the name is that of the file.
-
-    Raises
-    ------
-    ModelError
-        With the row and the cause, for what is impossible or ambiguous.
+    path : str, Path, DataFrame or dict
+        A CSV or TSV file, or the columns themselves. VCF is not read.
 
     Examples
     --------
-    >>> read_time_series(example_file("horses"))["MC1R"]
-    time   -20000, -13100, -3700, -2800, -1100, -500
-    count  0, 0, 1, 6, 13, 24
-    size   10, 22, 20, 20, 36, 38
+    >>> read_time_series({"years ago": [3700, 500], "count": [1, 24], "size": 38})["table"]
+    time   -3700, -500
+    count  1, 24
+    size   38, 38
     """
-    loci = read_loci(path)
-    for entry in loci.values():
-        if isinstance(entry, ModelError):
-            raise located(f"{path},", entry)
-    return {name: entry for name, entry in loci.items() if isinstance(entry, TimeSeries)}
+    return read_loci(path, strict=True)[0]
 
 
-def read_loci(path: str | os.PathLike[str]) -> dict[str, TimeSeries | ModelError]:
-    """Each locus's series, or its first fault, so that one bad locus loses no other."""
-    sheet = Sheet(path, read_text(path), _SERIES, ("time", "count", "size"))
-    heading = sheet.heading("time")
-    if strange := _QUALIFIERS.sub("", heading).strip():
-        raise ModelError(
-            f"{path}: {strange!r} in the heading {heading!r} may change the unit or the direction "
-            "of time",
-            "call the column 'year', 'years ago' or 'generation'.",
-        )
-    ago = bool(re.search(_AGO, heading))
-    unit = (-1 if ago else 1) * (1000 if re.search(_THOUSANDS, heading) else 1)
-    samples: dict[str, dict[float, tuple[float, float, int]]] = defaultdict(dict)
-    faults: dict[str, ModelError] = {}
-    only, latest = Path(path).stem, -math.inf
-    for row, cells, fault in sheet.rows():
-        rows = samples[name := cells.get("locus", only)]
+def read_loci(source: Any, strict: bool = False) -> tuple[dict[str, Any], str]:
+    """Each locus's series, or its fault so that it loses no other; and how the time was read."""
+    path = "table" if isinstance(source, dict) or hasattr(source, "columns") else source
+    text = read_text(path) if path is source else _as_csv(source)
+    table = Table(path, text, _SERIES, ("time", "count", "size"))
+    if "replicate" in table.columns:
+        raise ModelError(f"{path} has replicates", "give each a locus name of its own.")
+    groups, faults = table.groups("locus", _sample)
+    unit, reading = _direction(table, {row[0] for rows in groups.values() for row in rows})
+    in_generations = bool(re.search(r"\bgen(eration)?s?\b", words(table.headings["time"])))
+    loci: dict[str, Any] = {}
+    for name, rows in groups.items():
         try:
-            if fault or not name:
-                raise fault or ModelError("the locus has no name", "repeat the name in every row.")
-            time, count, size = (
-                sheet.number(cells[role], role) for role in ("time", "count", "size")
+            if name in faults or not any(row[2] for row in rows):
+                raise faults.get(name) or ModelError(f"{name} has no sample", "give it counts.")
+            times, counts, sizes, _ = np.transpose(_distinct(rows, "time"))
+            loci[name] = TimeSeries(
+                unit * times + 0.0, counts, sizes, in_generations=in_generations
             )
-            if math.isnan(count):
-                continue
-            check_sample(count, size)
-            if math.isnan(time):
-                raise ModelError("the time is missing", "give it, or leave this sample out.")
-            if time in rows:
-                raise ModelError(
-                    f"the time {time:g} is also in row {rows[time][2]}",
-                    "remove a repeated row, add up two samples of one population, or give "
-                    "replicates names of their own.",
-                )
-            rows[time], latest = (count, size, row), max(latest, time)
         except ModelError as refusal:
-            faults.setdefault(name, located(f"row {row}:", refusal))
-    if not samples:
-        raise ModelError(f"{path} has a header and no samples", "give a row for each sample.")
-    if ago and latest <= 0 and any(time < 0 for rows in samples.values() for time in rows):
+            if strict:
+                raise located(f"{path},", refusal) from None
+            loci[name] = refusal
+    return loci, reading
+
+
+def _distinct(rows: list[Row], what: str) -> list[Row]:
+    """Refuse two rows that begin alike."""
+    seen: dict[float, int] = {}
+    for key, *_, row in rows:
+        if (first := seen.setdefault(key, row)) != row:
+            raise ModelError(f"row {row}: the {what} {key:g} is also in row {first}", "keep one.")
+    return rows
+
+
+def _as_csv(table: Any) -> str:
+    """Columns as the text of a file, so that the same rules hold for both."""
+    if hasattr(table, "reset_index") and any(table.index.names):
+        table = table.reset_index()
+    names = list(getattr(table, "columns", table))
+    try:
+        cells = np.column_stack(np.broadcast_arrays(*(np.array(table[n], object) for n in names)))
+    except ValueError:
+        raise ModelError("the columns differ in length", "give a value for each row.") from None
+    csv.writer(text := io.StringIO(), quoting=csv.QUOTE_ALL).writerows([names, *cells])
+    return text.getvalue().replace("\r\n", "\n")
+
+
+def _sample(table: Table, cells: dict[str, str]) -> Row | None:
+    """A row's time, count and size; None if the sample was not taken."""
+    time, count, size = (table.number(cells[role], role) for role in ("time", "count", "size"))
+    if math.isnan(count):
+        return None
+    check_sample(count, size)
+    if math.isnan(time):
+        raise ModelError("the time is missing", "give it, or leave this sample out.")
+    if "era" in cells and time > 0 and re.search(_AGO, words(cells["era"])):
         raise ModelError(
-            f"{path}: the times under {heading!r} are negative, which would be the future",
+            f"{cells['era']!r} in another column changes the direction of time",
+            "give one column 'year', negative for BC, or 'years ago'.",
+        )
+    return time, count, size
+
+
+def _direction(table: Table, times: set[float]) -> tuple[int, str]:
+    """The factor that makes the times run forward, and a sentence that says how they were read."""
+    heading = table.headings["time"]
+    name = re.sub(_CALENDAR, "", words(heading))
+    ago, thousands = name == words(heading) and re.search(_AGO, name), re.search(_THOUSANDS, name)
+    low, high = min(times, default=0), max(times, default=0)
+    unknown = re.sub(f"{_AGO}|{_THOUSANDS}|{_NEUTRAL_WORDS}", "", name).strip()
+    if unknown or (thousands and not ago and low >= 0):
+        raise ModelError(
+            f"{table.path}: the heading {heading!r} leaves the unit or the direction of time open",
+            "call the column 'year', 'years ago', 'kya' or 'generation'.",
+        )
+    if ago and high <= 0 and low < 0:
+        raise ModelError(
+            f"{table.path}: the times under {heading!r} are negative, which would be the future",
             "drop their signs, or call the column 'year'.",
         )
-    if "" in faults:  # those rows may belong to any locus
-        raise located(f"{path},", faults[""])
-    for slip, name in _join_spellings(samples).items():
-        if slip in faults:
-            faults.setdefault(name, faults[slip])
-    in_generations = bool(re.search(r"\bgen(eration)?s?\b", heading))
-
-    def series(name: str, rows: dict[float, tuple[float, float, int]]) -> TimeSeries | ModelError:
-        try:
-            if not any(size for _, size, _ in rows.values()):
-                raise ModelError("no row has a sample", "give it counts, or remove it.")
-            counts, sizes, _ = zip(*rows.values(), strict=True)
-            times = unit * np.array(list(rows)) + 0.0
-            return TimeSeries(times, counts, sizes, in_generations=in_generations)
-        except ModelError as refusal:
-            return located(f"locus {checks.shown(name)}:", refusal)
-
-    return {name: faults.get(name) or series(name, rows) for name, rows in samples.items()}
+    way, first, last = ("backward", high, low) if ago else ("forward", low, high)
+    return (-1 if ago else 1) * (1000 if thousands else 1), (
+        f"Time is the column {heading!r}, which counts {way}{' in thousands' * bool(thousands)}: "
+        f"the first sample is at {first:.10g}, and the last at {last:.10g}."
+    )
 
 
-def read_spectra(path: str | os.PathLike[str]) -> dict[str, Spectrum]:
-    """Read site frequency spectra from CSV or TSV, or one from the ``.fs`` of dadi and moments.
+def read_spectra(
+    path: str | os.PathLike[str], n: int | None = None, folded: bool | None = None
+) -> dict[str, Spectrum]:
+    """Read site frequency spectra, and give a `Spectrum` for each name, or for that of the file.
 
-    A table has the columns ``copies``, ``sites`` and, for several spectra, ``species``. It is
-    unfolded, and has a row for each of 1, …, n-1 copies. It may be saved in any of the ways that
-    `read_time_series` takes. A ``.fs`` file may be folded, and its masked classes are left out of
-    the likelihood. VCF is not read.
+    A table has the columns ``copies``, ``sites`` and perhaps ``species`` and ``n``, saved in any
+    way that `read_time_series` takes; the first two alone need no header. Also read are one line
+    of n + 1 counts, as realSFS writes it, and the ``.fs`` of dadi and moments, with its mask.
 
     Parameters
     ----------
     path : str or Path
-        The file.
-
-    Returns
-    -------
-    dict
-        A `Spectrum` for each name. If the file gives none, the name is that of the file.
-
-    Examples
-    --------
-    >>> hare = read_spectra(example_file("spectra"))["hare"]
-    >>> hare.n, hare.sites[:3]
-    (20, array([295.,  75.,  70.]))
+        The file. VCF is not read.
+    n : int, optional
+        The copies in the sample. By default a table's rows are those for 1 to n - 1 copies.
+    folded : bool, optional
+        Whether the rarer allele was counted. It is needed if no site has over n/2 copies.
     """
     text = read_text(path)
-    first = re.search(r"^[ \t]*[^#\s].*", text, re.MULTILINE)
-    dadi = r"\s*(\d+\s+)+(un)?folded\b.*|[\d\s]+"
-    if first and re.fullmatch(dadi, first[0], re.IGNORECASE):
-        return _read_dadi(path, text)
-    sheet = Sheet(path, text, _SPECTRA, ("copies", "sites"))
-    classes: dict[str, dict[int, float]] = defaultdict(dict)
-    for row, cells, fault in sheet.rows():
+    n = None if n is None else checks.integer(n, "n", least=2, most=checks.MAX_SAMPLE)
+    checks.choice(folded, "folded", (None, False, True))
+    lines = re.findall(r"(?m)^[ \t]*[^#\s].*", text)
+    bare = bool(lines) and all(re.fullmatch(_TWO_NUMBERS, line) for line in lines)
+    if lines and not bare and re.fullmatch(_LINE_OF_COUNTS, lines[0]):
         try:
-            if fault or not (name := cells.get("species", Path(path).stem)):
-                raise fault or ModelError(
-                    "the species has no name", "repeat the name in every row."
-                )
-            copies, sites = (sheet.number(cells[role], role) for role in ("copies", "sites"))
-            if math.isnan(copies + sites):
-                raise ModelError(
-                    "a number is missing", "give the copies and their sites, 0 if none."
-                )
-            if copies == 0:
-                raise ModelError(
-                    "sites with 0 copies do not vary, and leave it open whether the last row is "
-                    "n or n - 1 copies",
-                    "keep only the rows for 1 to n - 1.",
-                )
-            k = checks.integer(copies, "copies", least=1, most=checks.MAX_SAMPLE - 1)
-            if k in classes[name]:
-                raise ModelError(f"{name} has a second row for {k} copies", "keep one.")
-            classes[name][k] = checks.real(sites, "sites", least=0)
+            return _read_line(Path(path).stem, lines, n, folded)
         except ModelError as refusal:
-            raise located(f"{path}, row {row}:", refusal) from None
-    if not classes:
-        raise ModelError(
-            f"{path} has a header and no sites", "give a row for each number of copies."
-        )
-    _join_spellings(classes)
+            raise located(f"{path}:", refusal) from None
+    if bare:
+        text = "\n".join(re.sub(_TWO_NUMBERS, r"\1\t\2", line) for line in lines)
+    table = Table(path, "copies\tsites\n" * bare + text, _SPECTRA, ("copies", "sites"))
+    if folded is None and re.search(r"(?i)\bfolded\b", text):  # as in a title
+        folded = True
+    groups, faults = table.groups("species", _class)
     spectra = {}
-    for name, sites_by_copies in classes.items():
+    for name, rows in groups.items():
         try:
-            if gaps := set(range(1, max(sites_by_copies))) - set(sites_by_copies):
-                raise ModelError(f"no row has {min(gaps)} copies", "add one, with 0 sites if so.")
-            spectra[name] = Spectrum([sites for _, sites in sorted(sites_by_copies.items())])
+            if name in faults:
+                raise faults[name]
+            sites = {k: count for k, count, *_ in _distinct(rows, "class")}
+            spectra[name] = _spectrum(sites, n or rows[0][2], folded)
         except ModelError as refusal:
             raise located(f"{path}, {name}:", refusal) from None
     return spectra
 
 
-def _join_spellings(groups: dict[str, dict[Any, Any]]) -> dict[str, str]:
-    """Join names that differ only in case, encoding or a full stop, and say what became of each.
-
-    Two that share a time are different loci, as B and b are in the fruit fly.
-    """
-    usual: dict[str, str] = {}
-    joined = {}
-    for name in sorted(groups, key=lambda name: -len(groups[name])):
-        first = usual.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
-        if first != name and groups[first].keys().isdisjoint(groups[name]):
-            groups[first] |= groups.pop(name)
-            joined[name] = first
-    return joined
+def _class(table: Table, cells: dict[str, str]) -> Row:
+    """A row's copies and sites, and the size of the sample or 0."""
+    k, sites, n = (table.number(cells.get(role, "0"), role) for role in ("copies", "sites", "n"))
+    k, n = (checks.integer(v, "copies", most=checks.MAX_SAMPLE) for v in (k, np.nan_to_num(n)))
+    return k, checks.real(sites, "sites", least=0), n
 
 
-def _read_dadi(path: str | os.PathLike[str], text: str) -> dict[str, Spectrum]:
-    """A line with n + 1, a word on folding and a name; then n + 1 counts; then perhaps a mask."""
-    numbered = enumerate(map(str.strip, text.split("\n")), 1)
-    (row, head), *body = [(i, line) for i, line in numbered if line and not line.startswith("#")]
+def _read_line(name: str, lines: list[str], n: int | None, folded: Any) -> dict[str, Spectrum]:
+    """n + 1 counts. dadi puts their number, the folding and a name above, and a mask below."""
     try:
-        length, *rest = shlex.split(head)
-        if rest and rest[0].isdigit():
-            raise ModelError("it is a joint spectrum", "marginalise it to one population first.")
-        n, folded = int(length) - 1, bool(rest) and rest[0].lower() == "folded"
-        if len(body) not in (1, 2):
-            raise ModelError(
-                f"{len(body)} lines follow", "give one of counts, and perhaps one that masks some."
-            )
-        lines = []
-        for row, line in body:  # noqa: B007, since a refusal names the row
-            lines.append(np.array(line.split(), dtype=float))
-            if len(lines[-1]) != n + 1:
-                raise ModelError(f"it has {len(lines[-1])} entries", f"give the {n + 1} announced.")
-        sites, mask = lines[0], lines[1] if lines[1:] else np.zeros(n + 1)
-        if not np.isin(mask, (0, 1)).all():
-            raise ModelError("a mask holds only 0 and 1", "give one spectrum in a file.")
-        row, sites, last = body[0][0], np.where(mask, np.nan, sites), n // 2 if folded else n - 1
-        if np.nansum(sites[last + 1 : n]):
-            raise ModelError(
-                f"it has sites past {last} copies, so it is not folded", "say unfolded."
-            )
-        return {(rest[1:] or [Path(path).stem])[0]: Spectrum(sites[1 : last + 1], n, folded)}
-    except ModelError as refusal:
-        raise located(f"{path}, row {row}:", refusal) from None
+        head = shlex.split(lines.pop(0)) if lines[1:] else []
+        sites, *masks = (np.array(line.split(), dtype=float) for line in lines)
     except ValueError as error:
-        raise ModelError(f"{path}, row {row}: {error}", "save it with dadi's to_file.") from None
+        raise ModelError(error, "give one line of counts, or save it by dadi's to_file.") from None
+    if len(masks) > 1 or (head and not head[0].isdecimal()) or "".join(head[1:2])[:1].isdigit():
+        raise ModelError("it is a joint spectrum, or several", "give one, of one population.")
+    for line in sites, *masks:
+        if len(line) != (length := n + 1 if n else int(head[0]) if head else len(sites)):
+            raise ModelError(f"a line has {len(line)} entries", f"give n + 1 = {length}.")
+    if not np.isin(masks, (0, 1)).all():
+        raise ModelError("a mask holds only 0 and 1", "give one spectrum in a file.")
+    if head[1:] and folded is None:
+        folded = head[1].lower() == "folded"
+    counts = dict(enumerate(np.where(masks[0], np.nan, sites) if masks else sites))
+    return {(head[2:] or [name])[0]: _spectrum(counts, len(sites) - 1, folded)}
+
+
+def _spectrum(sites: dict[int, float], n: int | None, folded: bool | None) -> Spectrum:
+    """From the sites by their copies. Those with 0 or n copies do not vary, and are left out."""
+    if not n and (0 in sites or folded):
+        cause = "sites with 0 copies do not vary" if 0 in sites else "it is folded"
+        raise ModelError(f"{cause}, so the last row does not tell the sample's size", "give n=.")
+    n = n or max(sites) + 1
+    upper = any(count > 0 for k, count in sites.items() if n // 2 < k < n)
+    if max(sites) > n or (folded and upper):
+        last, kind = (n, f"of {n} copies") if max(sites) > n else (n // 2, "folded")
+        raise ModelError(f"it goes past {last} copies, so it is not {kind}", "check n and folded.")
+    if folded is None and n > 2 and not upper:
+        raise ModelError(
+            f"no site has over {n // 2} copies of {n}, as in a folded spectrum",
+            f"give folded=True and n={n}, or folded=False.",
+        )
+    copies = range(1, n // 2 + 1 if folded else n)
+    if gaps := set(copies) - set(sites):
+        raise ModelError(f"no row has {min(gaps)} copies", "add one, with 0 sites if so.")
+    return Spectrum([sites[k] for k in copies], n, bool(folded))

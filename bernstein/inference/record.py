@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import html
 import io
 import json
 import math
@@ -11,7 +10,6 @@ import os
 import warnings
 from dataclasses import dataclass, field
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +17,8 @@ import numpy as np
 import bernstein
 
 from .._common import checks
+from .._common.display import Sheet
+from .._common.reading import read_stored, split_rates
 from ..coalescent import Coalescent, Kingman
 from ..errors import AccuracyWarning, ModelError, located
 from ..population import Population
@@ -48,6 +48,8 @@ class FileFit:
         Of this package, numpy and scipy.
     series : dict
         The `TimeSeries` of the loci at the head of `ranked`, up to 20, for drawing them.
+    reading : str
+        Which column was taken for time, which way it runs, and its first and last sample.
 
     Examples
     --------
@@ -61,6 +63,7 @@ class FileFit:
     notes: tuple[str, ...]
     versions: dict[str, str]
     series: dict[str, TimeSeries] = field(default_factory=dict)
+    reading: str = field(default="", compare=False)
 
     def population(self, s: float) -> Population:
         """The population of this fit, with a selection coefficient.
@@ -69,34 +72,18 @@ class FileFit:
         ----------
         s : float
             Per generation.
-
-        Returns
-        -------
-        Population
         """
         return _population(self.inputs, s)
 
     def ranked(self) -> list[str]:
-        """The loci that were fitted.
-
-        Returns
-        -------
-        list of str
-            From the strongest evidence of selection to the weakest.
-        """
+        """The loci that were fitted, from the strongest evidence of selection to the weakest."""
         rows = {name: row for name, row in self.loci.items() if not math.isnan(row.s)}
         return sorted(rows, key=lambda n: rows[n].neutral_log_likelihood - rows[n].log_likelihood)
 
     def to_json(self) -> str:
-        """The text of fit.json.
-
-        Returns
-        -------
-        str
-            What `read_fit` reads back.
-        """
+        """The text of fit.json, which `read_fit` reads back."""
         head = {"format": FORMAT, "kind": "bernstein fit", "versions": self.versions}
-        head |= {"inputs": self.inputs, "notes": self.notes}
+        head |= {"inputs": self.inputs, "notes": self.notes, "reading": self.reading}
         head["series"] = {
             name: {key: np.asarray(value).tolist() for key, value in vars(series).items()}
             for name, series in self.series.items()
@@ -106,13 +93,7 @@ class FileFit:
         return f'{json.dumps(head, allow_nan=False)[:-1]}, "loci": [\n{lines}\n]}}\n'
 
     def to_csv(self) -> str:
-        """The text of fit.csv.
-
-        Returns
-        -------
-        str
-            A name that a spreadsheet would run as a formula has a leading apostrophe.
-        """
+        """The text of fit.csv. A name that a spreadsheet would run has a leading apostrophe."""
         text = io.StringIO()
         table = csv.writer(text)
         table.writerow(COLUMNS)
@@ -123,8 +104,7 @@ class FileFit:
     def _cells(self) -> list[list[Any]]:
         return [[name, *(v if v == v else None for v in row)] for name, row in self.loci.items()]
 
-    def _table(self) -> tuple[list[tuple[str, ...]], list[str]]:
-        """The rows for the eye, with their header, and the sentences below them."""
+    def _sheet(self) -> Sheet:
         ranked = self.ranked()
         failed = [name for name, row in self.loci.items() if math.isnan(row.s)]
         rows = [("locus", "s", "95% interval", "log-likelihood", "p for s = 0", "note")]
@@ -145,26 +125,14 @@ class FileFit:
                 "strongest evidence of selection, and fit.csv has them all.",
             )
         width = 5 + any(row[5] for row in rows[1:])
-        return [row[:width] for row in rows], [*below, *self.notes]
+        header, *body = (row[:width] for row in rows)
+        return Sheet(body, header, remarks=[*below, *self.notes])
 
     def __repr__(self) -> str:
-        rows, below = self._table()
-        widths = [min(max(map(len, column)), 30) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] + below
-        return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+        return repr(self._sheet())
 
     def _repr_html_(self) -> str:
-        (header, *rows), below = self._table()
-
-        def line(tag: str, cells: tuple[str, ...]) -> str:
-            *numbers, last = map(html.escape, cells)
-            start = f'<{tag} style="text-align: left'
-            unbroken = "".join(f'{start}; white-space: nowrap">{c}</{tag}>' for c in numbers)
-            return f'<tr>{unbroken}{start}">{last}</{tag}></tr>'
-
-        table = line("th", header) + "".join(line("td", row) for row in rows)
-        sentences = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in below)
-        return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{sentences}</div>'
+        return self._sheet().html()
 
 
 def fit_file(
@@ -196,10 +164,6 @@ def fit_file(
         The search runs from -s_max to s_max. By default it is 200 over the generations that a
         typical locus spans, or 1 if that is less: enough for many whole sweeps.
 
-    Returns
-    -------
-    FileFit
-
     Examples
     --------
     >>> from bernstein.inference import example_file
@@ -207,8 +171,6 @@ def fit_file(
     >>> print(f"{moths.s:.2f}, from {moths.low:.2f} to {moths.high:.2f}")
     -0.24, from -0.41 to -0.07
     """
-    rates = mutation.strip("()[] ").split(",") if isinstance(mutation, str) else mutation
-    rates = checks.floats(rates, "mutation").ravel().tolist()
     measure = Coalescent.parse(coalescent)
     if measure.has_own_density:
         raise ModelError("a density given as a function cannot be written to a file", "use scan.")
@@ -219,12 +181,12 @@ def fit_file(
         "generation_time": _optional(generation_time, "generation_time"),
         "coalescent": str(measure),
         "h": checks.real(h, "h"),
-        "mutation": rates * 2 if len(rates) == 1 else rates,
+        "mutation": list(Population(1, mutation=split_rates(mutation)).mutation),
         "since": _optional(since, "since"),
     }
     neutral, limit = _population(inputs, 0), _optional(s_max, "s_max", above=0)
     inputs["start"] = read_start(start.lower() if isinstance(start, str) else start, neutral.model)
-    entries = read_loci(file)
+    entries, reading = read_loci(file)
     series = {name: entry for name, entry in entries.items() if isinstance(entry, TimeSeries)}
     if not series:
         raise located(f"{file},", next(e for e in entries.values() if isinstance(e, ModelError)))
@@ -242,11 +204,11 @@ def fit_file(
         options = {"start": inputs["start"], "since": inputs["since"]}
         fits = scan(series, lambda s: _population(inputs, s), s=(-limit, limit), **options)
     loci = {name: fits[name] if name in fits else unfitted(str(entries[name])) for name in entries}
-    notes = [str(w.message) for w in caught if w.category is AccuracyWarning]
+    notes = [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
     notes = [note[0].upper() + note[1:] for note in notes] + _cautions(inputs, series, fits)
     versions = {"bernstein-duality": bernstein.__version__}
     versions |= {name: metadata.version(name) for name in ("numpy", "scipy")}
-    result = FileFit(inputs, loci, tuple(notes), versions)
+    result = FileFit(inputs, loci, tuple(notes), versions, reading=reading)
     if not (ranked := result.ranked()):
         name, row = next(iter(loci.items()))
         raise ModelError(f"no locus of {file} can be fitted; {checks.shown(name)}: {row.note}")
@@ -261,37 +223,12 @@ def read_fit(path: str | os.PathLike[str]) -> FileFit:
     ----------
     path : str or Path
         The file that ``bernstein fit`` wrote, or that holds the text of `FileFit.to_json`.
-
-    Returns
-    -------
-    FileFit
         Fields that a later release has added are passed over.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> from bernstein.inference import example_file
-    >>> horses = fit_file(example_file("horses"), size=2500, generation_time=5)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = Path(folder, "fit.json").write_text(horses.to_json())
-    ...     read_fit(Path(folder, "fit.json")) == horses
-    True
     """
-    try:
-        return from_json(json.loads(Path(path).read_bytes()))
-    except ModelError:
-        raise
-    except OSError as error:
-        raise ModelError(
-            f"cannot read {str(path)!r}: {error.strerror}", "Check the path."
-        ) from None
-    except (KeyError, TypeError, ValueError, AttributeError, RecursionError):
-        raise ModelError(
-            f"{str(path)!r} is not a complete fit", "Name a fit.json that `bernstein fit` wrote."
-        ) from None
+    return read_stored(path, _from_json, "fit", "Name a fit.json that `bernstein fit` wrote.")
 
 
-def from_json(stored: dict[str, Any]) -> FileFit:
+def _from_json(stored: dict[str, Any]) -> FileFit:
     """The inverse of `FileFit.to_json`, after parsing."""
     if stored["kind"] == "bernstein fit" and stored["format"] != FORMAT:
         raise ModelError(
@@ -307,7 +244,8 @@ def from_json(stored: dict[str, Any]) -> FileFit:
         name: TimeSeries(x["times"], x["counts"], x["sizes"], in_generations=x["in_generations"])
         for name, x in stored["series"].items()
     }
-    return FileFit(stored["inputs"], loci, tuple(stored["notes"]), stored["versions"], series)
+    notes, reading = tuple(stored["notes"]), stored.get("reading", "")
+    return FileFit(stored["inputs"], loci, notes, stored["versions"], series, reading)
 
 
 def _optional(value: Any, name: str, **limits: float) -> float | None:

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import yaml
 
+from .._common.reading import decode, read_bytes
 from ..errors import ModelError
 
 _MAX_BYTES = 1_000_000
 _FORM = "Write one `name: value` a line, such as `x: 0.3`."
 
 # What word processors and web pages put in place of the characters that YAML looks for.
-_PLAIN = str.maketrans({"\t": " ", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None})
+_PLAIN = str.maketrans({"\t": " ", "\u00a0": " ", "\u202f": " ", "\u200b": None})
 _CURLY_QUOTES = ("“”", "„“", "‘’")
 # LaTeX whose backslash and first letter YAML reads, between double quotes, as a control character.
 _LATEX = re.compile(
@@ -20,8 +21,8 @@ _LATEX = re.compile(
     r"|theta|tilde|times|to|var[a-z]+|vec|Lambda|Phi|Pi|Psi)(?![a-z])"
 )
 # Titles that YAML would take for a tag, an anchor or nothing: !Kung San, &c., Null.
-_ODD_TITLE = re.compile(r"(?m)^( *(?i:title) *: +)((?:![^!]|&)[^\r\n]*|N(?:ull|ULL) *)(?=\r?$)")
-_FENCE = re.compile(r"^```\w* *(?=\r?$)", re.MULTILINE)  # copied with a block of Markdown
+_ODD_TITLE = re.compile(r"(?m)^( *(?i:title) *: +)((?:![^!]|&).*|N(?:ull|ULL) *)$")
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # copied with a block of Markdown
 
 
 def read_parameters(path: Path) -> list[tuple[str, str | None]]:
@@ -29,7 +30,8 @@ def read_parameters(path: Path) -> list[tuple[str, str | None]]:
 
     Values stay the text that was typed, since YAML would read 010 as eight and `no` as false.
     """
-    text = _ODD_TITLE.sub(_quoted, _without_results(_FENCE.sub("", _text(path))))
+    text = decode(read_bytes(path, _MAX_BYTES), "it").translate(_PLAIN)
+    text = _ODD_TITLE.sub(_quoted, _without_results(_FENCE.sub("", text)))
     document = _compose(text)
     if document is None:
         raise ModelError("it holds no parameters", _FORM)
@@ -47,26 +49,6 @@ def _without_results(text: str) -> str:
         return json.dumps(stored["inputs"]) if "format" in stored else text
     except (ValueError, TypeError, KeyError, RecursionError):
         return text
-
-
-def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        cause = "it is a folder" if path.is_dir() else error.strerror
-        raise ModelError(f"cannot read it: {cause}", "Name a YAML file of parameters.") from None
-    if len(content) > _MAX_BYTES:
-        raise ModelError(
-            f"it is above the limit of {_MAX_BYTES:,} bytes for a parameter file",
-            "Name a YAML file of parameters.",
-        )
-    for encoding in (json.detect_encoding(content), "cp1252"):
-        try:
-            return content.decode(encoding).translate(_PLAIN).rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-    raise ModelError("it is not text in UTF-8, UTF-16 or Windows-1252", "Save it as UTF-8.")
 
 
 def _compose(text: str) -> yaml.Node | None:

@@ -1,0 +1,65 @@
+"""Read what users type and save: text, rates of mutation, and stored results."""
+
+import json
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..errors import ModelError
+from . import checks
+
+_Result = TypeVar("_Result")
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+
+
+def read_bytes(path: Any, limit: int = 10**9) -> bytes:
+    """The content of a file of at most ``limit`` bytes."""
+    checks.instance(path, str | os.PathLike, "path", "the name of a file")
+    try:
+        if (size := Path(path).stat().st_size) > limit:
+            raise ModelError(f"{path} has {size:,} bytes, past the limit of {limit:,}")
+        return Path(path).read_bytes()
+    except OSError as error:
+        cause = "it is a folder" if Path(path).is_dir() else error.strerror
+        raise ModelError(f"cannot read {str(path)!r}: {cause}", "Check the path.") from None
+
+
+def decode(content: bytes, name: object) -> str:
+    """Text in Unicode or in the Western encoding of Windows, with plain line ends."""
+    from charset_normalizer import from_bytes
+
+    # The library ranks by how much a text looks like prose, by which Greek or a minus sign in a
+    # table speaks against UTF-8. So no reading is too odd, and UTF-8 with no zero byte comes first.
+    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1)
+    match = min(matches, key=lambda m: m.encoding != "utf_8" or 0 in content, default=None)
+    if match is None:
+        raise ModelError(
+            f"{name} is not text in UTF-8, UTF-16 or Windows-1252", "save it as UTF-8."
+        )
+    return str(match).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+
+
+def split_rates(mutation: Any) -> Any:
+    """One rate of mutation or a pair, as `read_mutation` takes them, from text like "1e-6, 0"."""
+    if not isinstance(mutation, str):
+        return mutation
+    text = mutation.strip("()[] ").replace("−", "-")
+    if re.fullmatch(r"0,\d+|[1-9]\d*,\d+[eE]-\d+", text):
+        raise ModelError(
+            f"mutation = {text!r} has a comma, which could mark decimals or part two rates",
+            "write a decimal point, or a space after the comma.",
+        )
+    rates = re.split(r"\s*,\s*|\s+", text)
+    return rates if rates[1:] else text
+
+
+def read_stored(path: Any, build: Callable[[Any], _Result], kind: str, remedy: str) -> _Result:
+    """What ``build`` makes of a JSON file. If it lacks anything, it is no complete ``kind``."""
+    try:
+        return build(json.loads(read_bytes(path, 10**10)))
+    except ModelError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError, RecursionError):
+        raise ModelError(f"{str(path)!r} is not a complete {kind}", remedy) from None
