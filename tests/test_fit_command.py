@@ -1,16 +1,20 @@
 """`bernstein fit`: its four files, and its care for the user's."""
 
 import csv
+import html
 import json
 import math
 import re
 import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from nbclient.exceptions import DeadKernelError
 
 from bernstein import ModelError, inference
-from bernstein.cli import main
+from bernstein.cli import chapters, files, main
 from tools.chapter_run import run_chapter
 
 STORED = Path(__file__).parent / "data" / "stored" / "fit.json"
@@ -60,22 +64,49 @@ def test_the_notebook_fits_the_same_file_again(folder):
     assert again[:4] == pytest.approx(inference.read_fit(folder / "fit.json").loci["MC1R"][:4])
 
 
-@pytest.mark.parametrize("name", ["fit.csv", "fit.json", "fit.html", "fit.ipynb", None])
-def test_only_its_own_files_are_replaced(name, folder, tmp_path, capsys):
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("fit.*")}
+
+
+def test_the_page_says_how_the_time_was_read(folder):
+    page = html.unescape((folder / "fit.html").read_text("utf-8"))
+    assert (
+        "'year', which counts forward: the first sample is at -20000, and the last at -500" in page
+    )
+
+
+def test_earlier_files_are_kept_and_a_dead_kernel_loses_no_fit(
+    folder, tmp_path, capsys, monkeypatch
+):
+    def die(*_):
+        raise DeadKernelError("Kernel died")
+
+    monkeypatch.setattr(chapters, "execute", die)
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
-    edits = {
-        "fit.csv": (",note", ",note,mine"),
-        "fit.json": ('"notes"', '"mine": 1, "notes"'),
-        "fit.html": ("bernstein fit", "mine"),
-        "fit.ipynb": ("import numpy as np", "import numpy as mine"),
-    }
-    if name:
-        text = (tmp_path / name).read_text("utf-8")
-        (tmp_path / name).write_text(text.replace(*edits[name]), "utf-8")
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with open(tmp_path / "fit.csv", "a") as file:
+        file.write("a remark of my own\n")
+    before = contents(tmp_path)
     assert main(["fit", "none.csv", *OPTIONS, "-o", str(tmp_path)]) == 2
-    assert (name or "cannot read") in capsys.readouterr().err
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert main(["fit", str(tmp_path / "fit.csv"), *OPTIONS, "-o", str(tmp_path)]) == 2
+    assert contents(tmp_path) == before
+    assert main(["fit", str(HORSES), *OPTIONS, "-o", str(tmp_path)]) == 1
+    assert re.search(r"(?s)earlier-1.*fit.json are in .*Kernel died", capsys.readouterr().err)
+    assert contents(tmp_path / "earlier-1") == before
+    assert contents(tmp_path).keys() == {"fit.csv", "fit.json"}
+    assert inference.read_fit(tmp_path / "fit.json").ranked() == ["MC1R", "ASIP"]
+
+
+def test_runs_at_once_each_keep_their_files_together(tmp_path):
+    def run(number):
+        with files.replacing(tmp_path, ["fit.csv", "fit.json"]):
+            for name in "fit.csv", "fit.json":
+                files.write_all(tmp_path, {name: bytes([number])})
+                time.sleep(0.01)
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(run, range(4)))
+    kept = [tuple(contents(path).values()) for path in [tmp_path, *tmp_path.glob("earlier-*")]]
+    assert sorted(kept) == [(bytes([number]),) * 2 for number in range(4)]
 
 
 @pytest.mark.parametrize(
@@ -87,6 +118,8 @@ def test_only_its_own_files_are_replaced(name, folder, tmp_path, capsys):
         (["--size", "100", "--ploidy", "1", "--h", "0.2"], "haploids"),
         (["--size", "100", "--coalescent", "beta(3)"], "alpha"),
         (["--size", "100", "--mutation", "1e-6,1e-6,1e-6"], "mutation"),
+        (["--size", "100", "--mutation", "1,25e-8"], "decimal"),
+        (["--size", "100", "--mutation", "0,000001"], "decimal"),
         (["--size", "100", "--start", "stationary"], "mutation in both directions"),
         (["--size", "100", "--start", "0"], "no locus"),
         (["--size", "100", "--since", "7000"], "years ago is negative"),

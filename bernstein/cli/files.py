@@ -1,13 +1,18 @@
-"""Write a set of files so that an interruption never leaves half of one."""
+"""Write a set of files so that no earlier one is lost, and no interruption leaves half of one."""
 
 import hashlib
+import itertools
 import json
 import os
 import secrets
+import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock
 
 from ..errors import ModelError
 
@@ -62,6 +67,20 @@ def is_sealed(content: bytes) -> bool:
     injected = any(_INJECTED in cell["metadata"].get("tags", ()) for cell in notebook["cells"])
     expected = _UNSEALED_REPORT if injected else about["bernstein"]["digest"]
     return "papermill" not in about and _digest(notebook) == expected
+
+
+@contextmanager
+def replacing(folder: Path, names: Iterable[str]) -> Iterator[None]:
+    """Move the files of these names aside, and make other runs wait until the new are written."""
+    with FileLock(folder / ".bernstein.lock"):
+        if earlier := [name for name in names if os.path.lexists(folder / name)]:
+            numbered = (folder / f"earlier-{number}" for number in itertools.count(1))
+            aside = next(path for path in numbered if not os.path.lexists(path))
+            aside.mkdir()
+            for name in earlier:
+                (folder / name).rename(aside / name)
+            print(f"Moved the earlier {', '.join(earlier)} to {aside}", file=sys.stderr)
+        yield
 
 
 def write_all(folder: Path, contents: Mapping[str, bytes]) -> None:
