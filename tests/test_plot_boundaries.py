@@ -42,3 +42,12 @@ def test_relative_fixation_divides_the_value_and_its_error():
 def test_refusals_name_their_cause(call, cause):
     with pytest.raises(bd.ModelError, match=cause):
         call(Figure().subplots())
+
+
+def test_no_curve_of_relative_fixation_reaches_the_legend():
+    ax, x = Figure(figsize=(5, 4)).subplots(), np.linspace(0.001, 1, 60)
+    for coalescent in "kingman", "bolthausen-sznitman":
+        model = bd.Model(0.02 * bd.Drift.from_matrix([[9, 0], [3, 2]]), coalescent)
+        plot.relative_fixation(ax, x, bd.fixation_probability(model, x), label=coalescent)
+    highest = max(ax.transData.transform(line.get_xydata())[:, 1].max() for line in ax.lines[1:])
+    assert highest < ax.get_legend().get_window_extent().y0

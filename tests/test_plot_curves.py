@@ -109,3 +109,10 @@ def test_labelled_curves_take_dots_bands_and_an_infinite_guide(ax):
 def test_labelled_curves_refuse_what_they_cannot_draw(ax, given, message):
     with pytest.raises(bd.ModelError, match=message):
         plot.labelled_curves(ax, [1, 10], **given)
+
+
+def test_spectra_are_drawn_as_multiples_of_the_neutral_shares():
+    ax = Figure().subplots()
+    plot.frequency_spectra(ax, {"steep": [9, 1]}, over=[2, 1], shares=True, folded=True)
+    assert ax.lines[0].get_ydata() == pytest.approx([0.9 / (2 / 3), 0.1 / (1 / 3)])
+    assert ax.get_yscale() == "linear" and "rarer" in ax.get_xlabel()

@@ -12,12 +12,11 @@ from scipy.special import logit
 from .._common import checks
 from ..errors import ModelError
 from ..estimate import Estimate
-from .style import LOWER_A, MUTED
+from .curves import curve
+from .style import LOWER_A, MUTED, legend_above
 
 if TYPE_CHECKING:
     from ..simulate.results import Paths
-
-__all__ = ["log_odds", "relative_fixation"]
 
 _REACH = 30  # beyond log-odds of about 36, a float cannot tell a frequency from 1
 
@@ -29,19 +28,12 @@ def log_odds(ax: Axes, paths: Paths, **style: Any) -> None:
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     paths : simulate.Paths
         Paths of X, from `simulate.wright_fisher` or `simulate.moran`. All are drawn.
     **style
         Options of ``Axes.plot`` for the lines.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> from bernstein import Model, simulate
-    >>> ax = Figure().subplots()
-    >>> log_odds(ax, simulate.wright_fisher(Model("0", "dirac(psi=0.5)"), 0.5, 10, rng=1))
     """
     if getattr(paths, "quantity", "count") == "count":
         raise ModelError(
@@ -64,7 +56,7 @@ def relative_fixation(ax: Axes, x: ArrayLike, h: Estimate | ArrayLike, **style: 
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     x : array_like
         The starting frequencies, above 0.
@@ -72,26 +64,17 @@ def relative_fixation(ax: Axes, x: ArrayLike, h: Estimate | ArrayLike, **style: 
         The fixation probability of Proposition 2.27 at each. A visible error is drawn as a band.
     **style
         Options of ``Axes.plot`` for the curve.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> from bernstein import Model, fixation_probability
-    >>> ax, x = Figure().subplots(), [0.01, 0.5, 1]
-    >>> relative_fixation(ax, x, fixation_probability(Model("x(1-x)"), x), label="genic")
     """
     at = np.asarray(checks.frequencies(x))
-    values = np.asarray(h.value) if isinstance(h, Estimate) else checks.floats(h, "h")
-    if at.ndim != 1 or at.shape != values.shape or not at.all():
+    fixes = h if isinstance(h, Estimate) else Estimate(checks.floats(h, "h"), 0, "given")
+    if at.ndim != 1 or at.shape != fixes.shape or not at.all():
         raise ModelError(
-            f"h(x)/x cannot be drawn for x = {checks.shown(x)} and values of shape {values.shape}",
+            f"h(x)/x cannot be drawn for x = {checks.shown(x)} and values of shape {fixes.shape}",
             "give two flat lists of one length, with every x above 0.",
         )
     if not ax.lines:
         ax.axhline(1, color=MUTED, linewidth=1.2, linestyle="--", label="neutral")
         ax.set(xlim=(0, 1), xlabel="starting frequency x", ylabel="h(x) / x")
-    (line,) = ax.plot(at, values / at, **style)
-    if isinstance(h, Estimate) and np.max(h.error / at) > 1e-3:
-        low, high = (np.clip(values + sign * h.error, 0, 1) / at for sign in (-1, 1))
-        ax.fill_between(at, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
-    ax.legend(loc="best")
+    curve(ax, at, fixes.scaled(1 / at), **style)
+    ax.autoscale(axis="y")  # over the strip that an earlier call left for its legend
+    legend_above(ax, 0.11 * len(ax.get_legend_handles_labels()[1]), columns=1, handle=2)

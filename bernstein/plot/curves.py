@@ -18,9 +18,7 @@ from ..errors import ModelError
 from ..estimate import Estimate
 from ..selection import Decomposition
 from ..selection.coordinates import require_decomposition
-from .style import DUAL, FORWARD, INK, LOWER_A, MUTED, SERIES, UPPER_A
-
-__all__ = ["curve", "decomposition", "drift", "fixation", "labelled_curves", "sentence"]
+from .style import DUAL, FORWARD, INK, LOWER_A, MUTED, SERIES, UPPER_A, legend_above
 
 
 def sentence(ax: Axes, text: str, *, width: int = 40) -> None:
@@ -34,14 +32,6 @@ def sentence(ax: Axes, text: str, *, width: int = 40) -> None:
         The reason. It is shown as it is, and not read as mathematics.
     width : int
         The most characters in a line.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> sentence(ax, "The leaf process is transient.")
-    >>> ax.texts[0].get_text()
-    'The leaf process is transient.'
     """
     checks.instance(text, str, "text", "a string")
     ax.set_axis_off()
@@ -63,14 +53,6 @@ def drift(ax: Axes, drift: Drift | str, *, title: str | None = None) -> None:
         The polynomial d.
     title : str, optional
         By default the formula of d, if that is short.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> drift(ax, "x(1-x)(1-2x)")
-    >>> ax.get_legend_handles_labels()[1]
-    ['a gains', 'A gains']
     """
     d = Drift(drift)
     equilibria = d.equilibria()
@@ -95,9 +77,7 @@ def drift(ax: Axes, drift: Drift | str, *, title: str | None = None) -> None:
         )
     ax.set(xlim=(0, 1), xlabel="frequency x of type a", ylabel="drift d(x)", title=title)
     if y.any():
-        low, high = ax.get_ylim()
-        ax.set_ylim(low, high + 0.2 * (high - low))
-        ax.legend(loc="upper center", ncols=2, handlelength=1, columnspacing=1, borderaxespad=0)
+        legend_above(ax, 0.2)
 
 
 def _value(d: Drift, x: Fraction) -> Fraction:
@@ -119,14 +99,6 @@ def decomposition(ax: Axes, decomposition: Decomposition, *, title: str | None =
         The rates β and the colouring rules p.
     title : str, optional
         By default it gives the branching rate b(β).
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> decomposition(ax, Decomposition({3: 1}, "minority"))
-    >>> ax.get_title()
-    'Decomposition, b = 2'
     """
     if not require_decomposition(decomposition).rates:
         sentence(ax, "No selection: lines never branch.", width=20)
@@ -145,13 +117,12 @@ def decomposition(ax: Axes, decomposition: Decomposition, *, title: str | None =
         ticks |= {start + j: str(j) for j in marked}
         start += size + 2
     ax.set_xticks(list(ticks), list(ticks.values()))
-    top = 1.32 if bars <= 9 else 1.42
-    ax.set(ylim=(0, top), yticks=[0, 0.5, 1], xlabel="potential parents of type a")
+    ax.set(ylim=(0, 1), yticks=[0, 0.5, 1], xlabel="potential parents of type a")
     rate = short_number(float(decomposition.branching_rate))
     title = f"Decomposition, b = {rate}" if title is None else title
     ax.set(ylabel="probability of winning", title=title)
     ax.spines["left"].set_bounds(0, 1)
-    ax.legend(loc="upper center", ncols=2, handlelength=1, columnspacing=1, borderaxespad=0)
+    legend_above(ax, 0.32 if bars <= 9 else 0.42)
 
 
 def curve(ax: Axes, x: ArrayLike, y: Estimate | ArrayLike, **style: Any) -> None:
@@ -169,14 +140,6 @@ def curve(ax: Axes, x: ArrayLike, y: Estimate | ArrayLike, **style: Any) -> None
         One value for each point.
     **style
         Passed to ``ax.plot``.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> curve(ax, [0, 1], Estimate([0.2, 0.6], 0.05, "simulation"))
-    >>> len(ax.lines), len(ax.collections)  # the curve, and its band
-    (1, 1)
     """
     at = checks.floats(x, "x")
     values = np.asarray(y.value) if isinstance(y, Estimate) else checks.floats(y, "y")
@@ -292,15 +255,6 @@ def fixation(
         The title of the panel.
     **style
         Passed to ``ax.plot``.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> x = np.linspace(0, 1, 11)
-    >>> fixation(ax, x, np.expm1(-4 * x) / np.expm1(-4), label="Kimura")
-    >>> ax.get_legend_handles_labels()[1]
-    ['neutral', 'Kimura']
     """
     if not ax.lines:
         ax.plot([0, 1], [0, 1], color=MUTED, linewidth=1.2, linestyle="--", label="neutral")

@@ -42,7 +42,7 @@ def ancestral_graph(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     graph : AncestralGraph or Colouring
         The graph of Definition 4.1, or its colouring of Definition 4.2.
@@ -70,14 +70,11 @@ def ancestral_graph(
     rows = {s.line: s.line for s in whole.segments} if by_label else _layout(whole)
     if highlight is not None:
         _diagram(highlight, AncestralGraph)
+    keys = []
     if genealogy is not None:
         _genealogy(ax, _diagram(genealogy, AncestralGraph), whole, rows)
-    _draw(ax, graph, highlight, rows, arrows, title)
-    if genealogy is not None:
-        legend = ax.get_legend()
-        keys: list[Any] = list(legend.legend_handles) if legend else []
         keys.append(Line2D([], [], color=_TRUE, linewidth=9, label="true genealogy"))
-        _legend(ax, keys, rows)
+    _draw(ax, graph, highlight, rows, arrows, title, keys)
     if by_label:
         _number_rows(ax, "label")
 
@@ -95,7 +92,7 @@ def particle_system(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     system : ParticleSystem, EmbeddedGraph or Colouring
         A particle picture, the graph embedded in one, or a colouring of either.
@@ -103,20 +100,12 @@ def particle_system(
         The graph of a sample. The rest of the population is drawn faint.
     title : str, optional
         The title of the axes.
-
-    Examples
-    --------
-    >>> from bernstein import Model, Moran, simulate
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> system = simulate.particle_system(Moran(Model("x(1-x)"), 6), 0.3, rng=1)
-    >>> particle_system(ax, system, highlight=system.ancestry([2]))
     """
     whole = _diagram(system, ParticleSystem, EmbeddedGraph)
     size = (whole.system if isinstance(whole, EmbeddedGraph) else whole).size
     if highlight is not None:
         _diagram(highlight, EmbeddedGraph)
-    _draw(ax, system, highlight, {line: line for line in range(size)}, False, title)
+    _draw(ax, system, highlight, {line: line for line in range(size)}, False, title, [])
     _number_rows(ax, "individual")
 
 
@@ -127,7 +116,7 @@ def coefficients(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     v : array_like
         The L + 1 coefficients, such as V_t of Definition 2.12. A lone one is drawn at both ends.
@@ -137,12 +126,6 @@ def coefficients(
         The title of the axes.
     **style
         Options of ``Axes.plot`` for the curve.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> coefficients(ax, [0, 1, 0, 1])
     """
     given, x = checks.floats(v, "v"), np.linspace(0, 1, 101)
     vector = np.tile(given, 2) if given.shape == (1,) else checks.vector(v)
@@ -202,6 +185,7 @@ def _draw(
     rows: Mapping[int, int],
     arrows: bool,
     title: str | None,
+    keys: list[Line2D],
 ) -> None:
     low, high = min(rows.values()), max(rows.values())
     scale = _scale(rows)
@@ -221,15 +205,10 @@ def _draw(
         keys = [
             Line2D([], [], color=colour, linestyle=dashes, linewidth=3, label=f"type {kind}")
             for kind, (colour, dashes) in _LOOKS.items()
-        ]
-        _legend(ax, keys, rows)
-
-
-def _legend(ax: Axes, keys: Sequence[Any], rows: Mapping[int, int]) -> None:
-    """Put a legend in a strip of its own, above the lines."""
-    low, high = min(rows.values()), max(rows.values())
-    ax.set_ylim(top=high + 0.5 + 0.02 * (high - low) + 0.12 * (high - low + 1))
-    ax.legend(handles=keys, loc="upper right", ncols=len(keys), borderaxespad=0)
+        ] + keys
+    if keys:  # in a strip of their own, above the lines
+        ax.set_ylim(top=high + margin + 0.12 * (high - low + 1))
+        ax.legend(handles=keys, loc="upper right", ncols=len(keys), borderaxespad=0)
 
 
 def _genealogy(ax: Axes, tree: AncestralGraph, whole: Diagram, rows: Mapping[int, int]) -> None:
@@ -241,12 +220,18 @@ def _genealogy(ax: Axes, tree: AncestralGraph, whole: Diagram, rows: Mapping[int
                 f"line {line} of the genealogy is not a part of this graph",
                 "give simulate.genealogy of this graph's colouring.",
             )
-    pieces = [[(s.start, rows[s.line]), (s.end, rows[s.line])] for s in tree.segments]
-    for event in tree.events:
-        heights = [rows[line] for line in event.parents + event.heirs]
-        pieces.append([(event.time, min(heights)), (event.time, max(heights))])
+    pieces = [_along(s, rows) for s in tree.segments] + [_across(e, rows) for e in tree.events]
     look: dict[str, Any] = {"colors": _TRUE, "capstyle": "round", "zorder": 2}
     ax.add_collection(LineCollection(pieces, linewidths=12 * _scale(rows), **look))
+
+
+def _along(segment: Any, rows: Mapping[int, int]) -> list[tuple[float, int]]:
+    return [(segment.start, rows[segment.line]), (segment.end, rows[segment.line])]
+
+
+def _across(event: Event, rows: Mapping[int, int]) -> list[tuple[float, int]]:
+    """The places of an event's lines, with that of the one that starts it first."""
+    return list(dict.fromkeys((event.time, rows[line]) for line in event.parents + event.heirs))
 
 
 def _scale(rows: Mapping[int, int]) -> float:
@@ -261,11 +246,7 @@ def _layer(
     ink, order = (_FAINT, 1) if faint else (INK, 4)
     for kind in dict.fromkeys(segment.type for segment in drawn.segments):
         colour, dashes = _LOOKS.get(None if faint else kind, (ink, "-"))
-        pieces = [
-            [(s.start, rows[s.line]), (s.end, rows[s.line])]
-            for s in drawn.segments
-            if s.type == kind
-        ]
+        pieces = [_along(s, rows) for s in drawn.segments if s.type == kind]
         width = scale * (1.4 if faint else 3.2 if kind else 2.4)
         look: dict[str, Any] = {"colors": colour, "linestyles": [dashes], "linewidths": width}
         ax.add_collection(LineCollection(pieces, zorder=order, **look))
@@ -283,11 +264,11 @@ def _layer(
     marks: dict[tuple[str, bool], list[tuple[float, int]]] = {}
     links = []
     for event in events:
-        heights = list(dict.fromkeys(rows[line] for line in event.parents + event.heirs))
-        links.append([(event.time, min(heights)), (event.time, max(heights))])
-        for j, height in enumerate(heights):
+        places = _across(event, rows)
+        links.append([min(places), max(places)])
+        for j, place in enumerate(places):
             shape = "s" if isinstance(event, Selective) else "o"
-            marks.setdefault((shape, j == 0), []).append((event.time, height))
+            marks.setdefault((shape, j == 0), []).append(place)
     ax.add_collection(LineCollection(links, colors=ink, linewidths=1.2 * scale, zorder=order + 1))
     for (shape, black), places in marks.items():
         look = {"color": ink, "markerfacecolor": ink if black else "white", "zorder": order + 2}
@@ -298,12 +279,12 @@ def _arrows(ax: Axes, events: Sequence[Event], rows: Mapping[int, int], ink: str
     """The vertical edges, from the present side to the past; long ones bend round the rest."""
     look: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 16, "color": ink, "lw": 1.4}
     for event in events:
-        for heir in event.heirs:
-            for parent in (line for line in event.parents if line != heir):
-                rise = rows[parent] - rows[heir]
+        for child in event.heirs:
+            for parent in (line for line in event.parents if line != child):
+                rise = rows[parent] - rows[child]
                 side = -1 if isinstance(event, Selective) else 1
                 bend = 0 if abs(rise) == 1 else -0.3 * side * np.sign(rise)
-                ends = (event.time, rows[heir]), (event.time, rows[parent])
+                ends = (event.time, rows[child]), (event.time, rows[parent])
                 ax.add_patch(FancyArrowPatch(*ends, connectionstyle=f"arc3,rad={bend}", **look))
 
 

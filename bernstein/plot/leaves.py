@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from .._common import checks
@@ -18,12 +17,10 @@ from ..errors import ModelError
 from ..model import Model, require
 from .curves import sentence
 from .paths import paths
-from .style import DUAL, INK, MUTED, SERIES, SIMULATION
+from .style import DUAL, INK, MUTED, SERIES, SIMULATION, whole_ticks
 
 if TYPE_CHECKING:
     from ..simulate import Paths
-
-__all__ = ["coupled_paths", "leaf_law", "leaf_tail", "phase_diagram"]
 
 _ESCAPE = SERIES[3]
 _LINE = 0.055  # the height of a line of text, as a share of the axes
@@ -41,7 +38,7 @@ def phase_diagram(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     models : Model or mapping
         One model, or several by name. Each name is written beside its mark.
@@ -50,14 +47,6 @@ def phase_diagram(
         c(Λ) is infinite, is an arrowhead on the edge.
     title : str, optional
         The title of the panel.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> phase_diagram(ax, {"strong": Model("4x(1-x)", "dirac(psi=0.5)")}, reach=6)
-    >>> ax.lines[-1].get_xydata().round(2)
-    array([[2.77, 4.  ]])
     """
     named = models if isinstance(models, Mapping) else {"": models}
     points = {
@@ -93,7 +82,7 @@ def coupled_paths(ax: Axes, runs: Sequence[Paths], *, log: bool = False, **setti
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     runs : sequence of Paths
         What `bernstein.simulate.coupled_leaves` returns. The first replicate of each is drawn, and
@@ -102,15 +91,6 @@ def coupled_paths(ax: Axes, runs: Sequence[Paths], *, log: bool = False, **setti
         Whether the number of leaves has a logarithmic axis.
     **settings
         Passed to ``ax.set``, such as ``title`` or ``xscale``.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> from bernstein import simulate
-    >>> ax = Figure().subplots()
-    >>> coupled_paths(ax, simulate.coupled_leaves(Model("x(1-x)"), [2, 9], 3, rng=1))
-    >>> [int(line.get_ydata()[0]) for line in ax.lines]
-    [9, 2]
     """
     listed = runs if isinstance(runs, Sequence) else ()
     if not listed or any(getattr(run, "quantity", None) != "count" for run in listed):
@@ -138,7 +118,7 @@ def leaf_law(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     law : StationaryLeaves or array_like
         A stationary law (Proposition 5.10), or the list P(L = 1), P(L = 2), ….
@@ -151,14 +131,6 @@ def leaf_law(
         The name of the bars in the legend.
     title : str, optional
         The title of the panel.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> leaf_law(ax, [0.5, 0.25, 0.125, 0.125], most=2)
-    >>> ax.get_legend().texts[0].get_text()
-    'exact; 25.0% lies beyond 2'
     """
     q = law.probabilities if isinstance(law, StationaryLeaves) else _probabilities(law, "law")
     if most is None:
@@ -175,7 +147,7 @@ def leaf_law(
     if seen is not None:
         shares = _probabilities(seen, "seen")[: len(n)]
         ax.plot(n[: len(shares)], shares, "o", color=SIMULATION, mec=INK, label="simulated")
-    ax.xaxis.set_major_locator(MaxNLocator(nbins="auto", steps=[1, 2, 5, 10], integer=True))
+    whole_ticks(ax.xaxis, "auto")
     ax.set(xlim=(0.3, n[-1] + 0.7), ylim=(0, 1.2 * ax.get_ylim()[1]))
     ax.set(xlabel="number of leaves n", ylabel="P(L = n)")
     if title is not None:
@@ -198,7 +170,7 @@ def leaf_tail(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     tails : StationaryLeaves or array_like
         A stationary law, or the list a_0, a_1, ….
@@ -208,14 +180,6 @@ def leaf_tail(
         The title of the panel.
     **style
         Passed to ``ax.plot``. A ``label`` adds a legend.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> leaf_tail(ax, [1, 0.5, 0.25, 0], log_n=False)
-    >>> ax.lines[0].get_xydata().tolist()
-    [[1.0, 0.5], [2.0, 0.25]]
     """
     if isinstance(tails, StationaryLeaves):
         a, floor = tails.sf(np.arange(tails.cut + 1)), max(1e-12, 10 * tails.table_error)

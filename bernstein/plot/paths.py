@@ -7,18 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from .._common import checks
 from .._common.floats import FloatArray
 from ..errors import ModelError
-from .style import DUAL, INK, LOWER_A, SIMULATION
+from .style import DUAL, INK, LOWER_A, SIMULATION, legend_above, whole_ticks
 
 if TYPE_CHECKING:
     from ..simulate.results import CoefficientPaths, Paths
-
-__all__ = ["duality", "paths"]
 
 _LARGEST_LINEAR_COUNT = 200
 _RAREST_LINEAR_START = 0.005
@@ -55,15 +52,6 @@ def paths(
         distance from that boundary, and linear very close to it, so that the boundary shows too.
     **style
         Passed to ``ax.plot``.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> from bernstein import Model, simulate
-    >>> paths(ax, simulate.moran(Model("2x(1-x)"), 0.3, 1, size=10, replicates=3, rng=1))
-    >>> len(ax.lines), ax.get_ylabel()
-    (3, 'frequency X of type a')
     """
     run: Paths = getattr(paths, "leaves", paths)  # type: ignore[arg-type]
     if not hasattr(run, "quantity"):  # by its looks, since importing Paths would load numba
@@ -86,13 +74,11 @@ def paths(
     if stopped.size:
         last = np.isfinite(shown[stopped]).sum(axis=1) - 1
         at, reached = run.times[last], shown[stopped, last]
-        if counts:
-            rises = (
-                np.array([at, stop_times[stopped]]),
-                np.array([reached, run.values[stopped, -1]]),
-            )
-            ax.plot(*rises, **{**style, "drawstyle": "default"})
-            at, reached = rises[0][1], rises[1][1]
+        if counts:  # from the last record up to the count at which the path was stopped
+            ends, heights = stop_times[stopped], run.values[stopped, -1]
+            style["drawstyle"] = "default"
+            ax.plot([at, ends], [reached, heights], **style)
+            at, reached = ends, heights
         ax.plot(at, reached, "x", color=INK, markersize=7, label="stopped")
     if mean:
         ax.plot(run.times, values.mean(axis=0), color=INK, label=f"mean of {len(values):,}")
@@ -102,7 +88,7 @@ def paths(
     elif not counts:
         _frequency_axis(ax, shown, magnify=log is None)
     elif ax.get_yscale() == "linear":
-        ax.yaxis.set_major_locator(MaxNLocator(nbins="auto", steps=[1, 2, 5, 10], integer=True))
+        whole_ticks(ax.yaxis, "auto")
         ax.update_datalim([(run.times[0], 0)])
     ax.margins(x=0)
     if not ax.dataLim.width and run.times.size > 1:  # every path was stopped at once
@@ -163,15 +149,6 @@ def duality(
         The mean of either side at each time.
     limit : int
         The most paths of each side to draw.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> left, right = Figure().subplots(1, 2)
-    >>> forward, dual = [[0.5, 0.2], [0.5, 0.8]], [[0.5, 0.5], [0.5, 0.5]]
-    >>> duality(left, right, [0, 1], forward, dual, mean=[0.5, 0.5])
-    >>> left.get_legend_handles_labels()[1]
-    ['H(X, v)', 'H(x, V)', 'mean']
     """
     limit = checks.integer(limit, "limit", least=1)
     at, exact, ahead, behind = (np.asarray(a, dtype=float) for a in (times, mean, forward, dual))
@@ -193,7 +170,5 @@ def duality(
     left.plot(at, exact, color=INK, linewidth=3, label="mean")
     right.axhline(0, color=INK, linewidth=1)
     for ax, name in (left, "value of H"), (right, "average − mean"):
-        low, high = ax.get_ylim()
-        ax.margins(x=0)
-        ax.set(xlabel="time t", ylabel=name, ylim=(low, high + 0.12 * (high - low)))
-        ax.legend(loc="upper center", ncols=3, handlelength=1.2, columnspacing=1, borderaxespad=0)
+        ax.set(xlabel="time t", ylabel=name, xmargin=0)
+        legend_above(ax, 0.12, columns=3, handle=1.2)

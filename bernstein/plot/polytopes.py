@@ -17,8 +17,6 @@ from ..errors import ModelError
 from ..selection import Decomposition, Facet, Polytope
 from .style import INK, MUTED, SERIES
 
-__all__ = ["front", "polytope"]
-
 _BY_SIZE = {None: MUTED, 2: SERIES[1], 3: SERIES[3], 4: SERIES[4]}
 
 
@@ -42,14 +40,6 @@ def polytope(
         Facets to tint. One at the back shows through, with dashed edges.
     azimuth, elevation : float, default 150 and 20
         The point of view, in degrees.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().add_subplot(projection="3d")
-    >>> polytope(ax, Polytope(4))
-    >>> len(ax.collections)  # one for each facet
-    12
     """
     checks.instance(solid, Polytope, "solid", "a selection.Polytope")
     if solid.m != 4:
@@ -90,7 +80,7 @@ def polytope(
     for k, axis in enumerate("xyz", 1):
         name = f"ρ{k}".translate(SUBSCRIPTS)
         ax.set(**{f"{axis}lim": (-reach, reach), f"{axis}ticks": ticks, f"{axis}label": name})
-    ax.set_box_aspect((1, 1, 1), zoom=0.86)
+    ax.set_box_aspect((1, 1, 1), zoom=0.8)  # the labels then clear the legend at every tilt
     ax.tick_params(labelsize=10, pad=0)
     ax.legend(loc="upper center", ncols=3, handletextpad=0, columnspacing=0.8, borderaxespad=0)
 
@@ -137,7 +127,7 @@ def front(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     pieces : sequence of sequences of Decomposition
         What `selection.graph_minimal_front` returns.
@@ -145,15 +135,6 @@ def front(
         The sizes whose rates go across and up.
     chosen : Decomposition, optional
         Marked with a black dot.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> from bernstein.selection import graph_minimal_front
-    >>> ax = Figure().subplots()
-    >>> front(ax, graph_minimal_front("9x^2(1-x)^2"))
-    >>> ax.texts[0].get_text().splitlines()
-    ['β = (9/5, 0, 9/5)', 'b* = 36/5']
     """
     if not (_list_of(Sequence, pieces) and all(_list_of(Decomposition, p) for p in pieces)):
         raise ModelError(f"{checks.shown(pieces)} is no front", "give graph_minimal_front(drift).")
@@ -170,18 +151,14 @@ def front(
     corners = list(dict.fromkeys(corner for piece in pieces for corner in piece))
     least, m = min(c.branching_rate for c in corners), max(max(c.rates, default=2) for c in corners)
     for corner in corners:
-        ax.plot(
-            *place(corner), "o", color=SERIES[1 if corner.branching_rate == least else 2], ms=10
-        )
+        name, colour = ("b*", SERIES[1]) if corner.branching_rate == least else ("b", SERIES[2])
+        ax.plot(*place(corner), "o", color=colour, markersize=10)
         rates = ", ".join(short_number(corner.rates.get(n, Fraction(0))) for n in range(2, m + 1))
-        name = "b*" if corner.branching_rate == least else "b"
         text = f"β = ({rates})\n{name} = {short_number(corner.branching_rate)}"
         ax.annotate(text, place(corner), (8, 8), textcoords="offset points", fontsize=11)
     if chosen is not None:
         ax.plot(*place(chosen), "o", color=INK, markersize=7)
     (left, right), (low, high) = ax.get_xlim(), ax.get_ylim()
     ax.set(xlim=(left, right + 0.45 * (right - left)), ylim=(low, high + 0.2 * (high - low)))
-    ax.set(
-        xlabel=f"rate β{across}".translate(SUBSCRIPTS), ylabel=f"rate β{up}".translate(SUBSCRIPTS)
-    )
-    ax.set_title("The graph-minimal rates")
+    x_name, y_name = (f"rate β{size}".translate(SUBSCRIPTS) for size in (across, up))
+    ax.set(xlabel=x_name, ylabel=y_name, title="The graph-minimal rates")

@@ -13,19 +13,7 @@ from ..drift import Drift
 from ..errors import ModelError
 from ..model import Model, require
 from ..selection.coordinates import listed, require_decomposition
-from .style import INK, LOWER_A, MUTED, SERIES, UPPER_A
-
-__all__ = [
-    "convex_decomposition",
-    "cubic_regions",
-    "diploid_plane",
-    "drift_by_size",
-    "fates",
-    "polygon",
-    "rate_plane",
-    "ray",
-    "shrinking",
-]
+from .style import INK, LOWER_A, MUTED, SERIES, UPPER_A, legend_above
 
 _PAIRS, _MARK = SERIES[1], SERIES[2]
 _BY_SIZE = SERIES[1], SERIES[3], SERIES[4], SERIES[2]  # sizes 2 to 4 as in `plot.polytope`
@@ -46,7 +34,7 @@ def polygon(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     rate : number, default 1
         The effective branching rate λ.
@@ -56,14 +44,6 @@ def polygon(
         Name the deterministic rule at each of their corners.
     **style
         Passed to ``ax.plot`` for the outline.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> polygon(ax, 3)
-    >>> ax.lines[0].get_xydata()[:4].tolist()
-    [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-0.5, 0.5]]
     """
     whole, pairs, triples = (selection.Polytope(3, rate=rate, size=n) for n in (None, 2, 3))
     if parts:
@@ -89,7 +69,7 @@ def cubic_regions(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     drift : Drift or str, optional
         A drift of degree at most 3. Its `ray` is added, and the title gives its region and b*.
@@ -97,14 +77,6 @@ def cubic_regions(
         As in `polygon`.
     extent : float, optional
         Both axes run from -extent to extent. By default they fit the polygon and the drift.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> cubic_regions(ax, "x^2(1-x)")
-    >>> ax.get_title()
-    'R+: b* = 1.5'
     """
     reach, point = 0.55, (0.0, 0.0)
     if drift is not None:
@@ -131,18 +103,10 @@ def ray(ax: Axes, drift: Drift | str) -> None:
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Axes on which `polygon` has drawn.
     drift : Drift or str
         A drift of degree at most 3. The neutral drift has a point and no ray.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> ray(ax, "x(1-x)(1-2x)")
-    >>> ax.texts[0].get_text()
-    'ρ(d)'
     """
     rate = selection.CubicFamily(Drift(drift)).branching_rate
     point = np.array(selection.rho(drift, 3), dtype=float)
@@ -167,20 +131,12 @@ def diploid_plane(ax: Axes, sigma: Number | None = None, h: Number = 0.5) -> Non
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     sigma : number, optional
         The advantage of aa over AA in a model to mark.
     h : number, default 0.5
         Its dominance.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> diploid_plane(ax, 2, 0.9)
-    >>> ax.get_title()
-    'σ = 2, h = 0.9'
     """
     strength, dominance = checks.real(sigma or 0, "sigma"), checks.real(h, "h")
     width, height = max(2.3, 1.15 * abs(strength)), max(1.2, 1.2 * abs(dominance - 0.5))
@@ -204,21 +160,12 @@ def convex_decomposition(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Axes on which `polygon` has drawn.
     convex : selection.ConvexDecomposition
         One with m = 3.
     prime : bool, default False
         Mark the points as a second pair, in another colour, and leave out ρ(d).
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> convex = selection.ConvexDecomposition(2, [(0, 0), ("1/3", "-1/3")], ["1/2", "1/2"])
-    >>> convex_decomposition(ax, convex)
-    >>> [text.get_text() for text in ax.texts]
-    ['v₂', 'v₃', 'ρ(d)']
     """
     points = np.array(_planar(convex).points, dtype=float)
     colour, mark = (_MARK, "′") if prime else (INK, "")
@@ -237,21 +184,12 @@ def shrinking(ax: Axes, convex: selection.ConvexDecomposition, shift: Number = 0
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     convex : selection.ConvexDecomposition
         One with m = 3. Its own polygon is dashed.
     shift : number, default 0
         First move v_3 by shift·(1/3, 1/3), and v_2 the other way, as ``convex.shifted`` does.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> convex = selection.ConvexDecomposition(2, [(0, 0), ("1/3", "-1/3")], ["1/2", "1/2"])
-    >>> shrinking(ax, convex)
-    >>> ax.get_title()
-    'Shrink: λ from 2 to 1'
     """
     before, step = _planar(convex), checks.exact(shift, "shift")
     after = (before.shifted(step) if step else before).shrunk()
@@ -277,7 +215,7 @@ def rate_plane(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     drift : Drift or str
         A drift of degree at most 3.
@@ -289,14 +227,6 @@ def rate_plane(
         Draw an arrow from the rates of ``chosen`` to these.
     extent : float, optional
         The largest β_2 shown. By default the axes fit the rates.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> rate_plane(ax, "-x^2(1-x)")
-    >>> ax.get_title()
-    'A family is minimal'
     """
     family = selection.CubicFamily(Drift(drift))
     total, triples = _two_tails(chosen or {}, "chosen")
@@ -338,20 +268,12 @@ def drift_by_size(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     decomposition : Decomposition
         Its sizes are named in the legend if there are at most four.
     target : Drift or str, optional
         The drift that was asked for, drawn as a broad band on which the sum should lie.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> drift_by_size(ax, selection.Decomposition({3: "1/2"}, "minority"))
-    >>> ax.get_title()
-    'Given back: x(1−x)(1 − 2x)'
     """
     rates, rules = require_decomposition(decomposition).rates, decomposition.rules
     x = np.linspace(0, 1, 201)
@@ -370,10 +292,8 @@ def drift_by_size(
     ax.plot(x, total, color=INK, linewidth=1.6, label="sum")
     formula = str(decomposition.drift).replace("-", "−")
     ax.set_title(f"Given back: {formula}" if len(formula) < 28 else "The drift given back")
-    low, high = ax.get_ylim()
-    ax.set(xlim=(0, 1), ylim=(low, high + 0.45 * (high - low)))
-    ax.set(xlabel="frequency x of type a", ylabel="drift d(x)")
-    ax.legend(loc="upper center", ncols=2, handlelength=1.6, columnspacing=1, borderaxespad=0)
+    ax.set(xlim=(0, 1), xlabel="frequency x of type a", ylabel="drift d(x)")
+    legend_above(ax, 0.45, handle=1.6)
 
 
 def fates(ax: Axes, model: Model) -> None:
@@ -383,18 +303,10 @@ def fates(ax: Axes, model: Model) -> None:
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     model : Model
         One whose c(Λ) is finite.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> fates(ax, Model("x(1-x)(2 - 3x)", "dirac(psi=0.5)"))
-    >>> ax.get_title()
-    'c(Λ) = 2.77'
     """
     impact = float(require(model).coalescent.impact)
     if not np.isfinite(impact):

@@ -5,14 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from .._common import checks
 from ..errors import ModelError
-from .style import INK, LOWER_A
-
-__all__ = ["sample_law", "sample_spread"]
+from .style import INK, LOWER_A, whole_ticks
 
 _MOST_BARS = 100
 _SHADES = LinearSegmentedColormap.from_list("type a", ["white", LOWER_A, INK])
@@ -31,7 +28,7 @@ def sample_law(
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     law : Estimate or array_like
         The n + 1 probabilities, as from `sample_distribution` or `stationary_sample`.
@@ -43,14 +40,6 @@ def sample_law(
         Its entry in the legend.
     **settings
         Passed to ``ax.set``, such as ``title``, ``ylim`` or ``yscale``.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> sample_law(ax, [0.4, 0.2, 0.4], beside=[0.25, 0.5, 0.25], beside_label="binomial")
-    >>> ax.get_xlabel()
-    'number of type a in a sample of 2'
     """
     heights = checks.vector(law, "law")
     k = np.arange(len(heights))
@@ -66,10 +55,10 @@ def sample_law(
             )
         marks = "o" if len(k) <= _MOST_BARS else "-"
         ax.plot(k, other, marks, color=INK, markersize=5, linewidth=1.2, label=beside_label)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    whole_ticks(ax.xaxis)
     labels = {"xlabel": f"number of type a in a sample of {k[-1]:,}", "ylabel": "probability"}
     if label or (beside is not None and beside_label):
-        ax.margins(y=0.2)  # a strip for the legend
+        ax.margins(y=0.2)  # a strip for the legend, on a logarithmic axis too
         ax.legend(loc="upper center", ncols=2, borderaxespad=0)
     ax.set(**labels | settings)
 
@@ -79,7 +68,7 @@ def sample_spread(ax: Axes, t: ArrayLike, laws: ArrayLike, **settings: Any) -> N
 
     Parameters
     ----------
-    ax : matplotlib.axes.Axes
+    ax : Axes
         Where to draw.
     t : array_like
         Increasing times.
@@ -88,14 +77,6 @@ def sample_spread(ax: Axes, t: ArrayLike, laws: ArrayLike, **settings: Any) -> N
         with the square root of a probability, and is darkest from 10/(n + 1) on.
     **settings
         Passed to ``ax.set``, such as ``title``.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> sample_spread(ax, [0, 1], [[0.25, 0.5, 0.25], [0.4, 0.2, 0.4]])
-    >>> ax.lines[0].get_ydata().tolist()
-    [1.0, 1.0]
     """
     times, table = checks.times(t), checks.floats(laws, "laws")
     if table.ndim != 2 or times.shape != table.shape[:1] or (np.diff(times) <= 0).any():
@@ -107,6 +88,6 @@ def sample_spread(ax: Axes, t: ArrayLike, laws: ArrayLike, **settings: Any) -> N
     norm = PowerNorm(0.5, 0, min(10 / len(k), 1))
     ax.pcolormesh(times, k, table.T, cmap=_SHADES, norm=norm, shading="nearest", rasterized=True)
     ax.plot(times, table @ k, color=INK, linewidth=1.6, label="mean")
-    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    whole_ticks(ax.yaxis)
     ax.set(**{"xlabel": "time t", "ylabel": f"number of type a among {k[-1]:,}"} | settings)
     ax.legend(loc="upper left" if table[0] @ k <= k[-1] / 2 else "lower left")

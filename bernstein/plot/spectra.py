@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from .._common import checks
 from ..errors import ModelError
 from ..estimate import Estimate
 from .curves import labelled_curves, sentence
-
-__all__ = ["frequency_spectra"]
+from .style import whole_ticks
 
 
 def frequency_spectra(
@@ -21,6 +19,8 @@ def frequency_spectra(
     *,
     guides: Mapping[str, Any] | None = None,
     shares: bool = False,
+    over: Any = None,
+    folded: bool = False,
     **settings: Any,
 ) -> None:
     """Draw spectra of one sample size on a logarithmic axis, or say why one is infinite.
@@ -35,16 +35,12 @@ def frequency_spectra(
         More of them, as dashed lines to compare with.
     shares : bool
         Whether to divide each by its sum, which leaves what data can show of it.
+    over : array, optional
+        The neutral spectrum. Each is then drawn as a multiple of it, on a linear axis.
+    folded : bool
+        Whether k counts the rarer allele. It changes only the name of the axis.
     **settings
         Passed to ``ax.set``: ``title``, ``ylim`` and so on.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> frequency_spectra(ax, {"neutral": [2, 1]}, shares=True)
-    >>> ax.lines[0].get_ydata().round(2)
-    array([0.67, 0.33])
     """
     guides = {} if guides is None else guides
     for name, given in ("spectra", spectra), ("guides", guides):
@@ -54,24 +50,24 @@ def frequency_spectra(
             sentence(ax, f"The spectrum is infinite: {xi.reason}.")
             return
 
-    def heights(xi: Any) -> Any:
-        values = checks.floats(xi, "a spectrum")
-        factor = 1 / values.sum() if shares and values.any() else 1
-        return xi.scaled(factor) if isinstance(xi, Estimate) else factor * values
-
-    curves, dashed = ({label: heights(xi) for label, xi in m.items()} for m in (spectra, guides))
-    shapes = {xi.shape for xi in [*curves.values(), *dashed.values()]}
+    every = [*spectra.values(), *guides.values(), *([] if over is None else [over])]
+    shapes = {checks.floats(xi, "a spectrum").shape for xi in every}
     if len(shapes) != 1 or len(shape := shapes.pop()) != 1:
         raise ModelError(
             "a panel shows spectra of one sample size", "give flat lists of one length."
         )
-    labels = {
-        "xlabel": "copies k of the new allele",
-        "ylabel": "share of sites" if shares else "ξₖ",
-    }
-    k = np.arange(1, shape[0] + 1)
-    options: dict[str, Any] = {"yscale": "log"} | labels | settings
-    labelled_curves(ax, k, curves, guides=dashed, **options)
+
+    def heights(xi: Any, unit: Any) -> Any:
+        values = checks.floats(xi, "a spectrum")
+        factor = (1 / values.sum() if shares and values.any() else 1) / unit
+        return xi.scaled(factor) if isinstance(xi, Estimate) else factor * values
+
+    unit = 1 if over is None else np.asarray(heights(over, 1))
+    name = ("share of sites" if shares else "ξₖ") + ("" if over is None else " / neutral")
+    curves, dashed = ({key: heights(xi, unit) for key, xi in m.items()} for m in (spectra, guides))
+    ax.set(xlabel=f"copies k of the {'rarer' if folded else 'new'} allele", ylabel=name)
+    settings = {"yscale": "log" if over is None else "linear"} | settings
+    labelled_curves(ax, np.arange(1, shape[0] + 1), curves, guides=dashed, **settings)
     for line in ax.lines:
         line.set_markersize(4)
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    whole_ticks(ax.xaxis)

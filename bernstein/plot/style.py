@@ -2,7 +2,10 @@
 
 from typing import Any
 
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
 
 LOWER_A = "#D55E00"  # type a, in every figure
 UPPER_A = "#0072B2"  # type A
@@ -28,3 +31,16 @@ RC: dict[Any, Any] = {
     "axes.facecolor": "white",
     "svg.hashsalt": "bernstein",  # the same bytes on each export
 }
+
+
+def whole_ticks(axis: Axis, most: Any = 6) -> None:
+    """Tick an axis of counts at round whole numbers."""
+    axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
+
+
+def legend_above(ax: Axes, room: float, columns: int = 2, handle: float = 1) -> None:
+    """Put the legend in a strip of its own, ``room`` times as high as the curves below it."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + room * (high - low))
+    spacing = {"handlelength": handle, "columnspacing": 1, "borderaxespad": 0}
+    ax.legend(loc="upper center", ncols=columns, **spacing)
