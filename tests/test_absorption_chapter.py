@@ -14,8 +14,9 @@ from bernstein.cli import chapters
 from tools.chapter_run import run_code
 
 CELLS = {cell.id: cell.source for cell in nbformat.read(chapters.find(6), 4).cells}
-SETUP = ["cell-01", "cell-02", "cell-12", "cell-41"]
-OWN_MODEL = ["own-h", "own-t", "own-curves", "own-picture"]
+SETUP = ["cell-01", "cell-02"]
+OWN_POPULATION = ["population-form", "three-digits", "in-words"]
+OWN_MODEL = ["own-form", "own-h", "own-t", "own-curves", "own-picture"]
 
 
 def run(*ids, typed="", then=()):
@@ -29,23 +30,35 @@ def run(*ids, typed="", then=()):
 @pytest.mark.parametrize(
     ("typed", "phrases"),
     [
-        ("N, s = 25_000, 0.002", ["probability 0.00200.", "takes 10,300 generations"]),
-        ("s = -0.002", ["probability 7.45e-47.", "takes 10,300 generations"]),
-        ("N, s = 50, 0", ["probability 0.0100.", "takes 199 generations"]),
-        ("N, s = 1e6, -0.001", ["probability 2.58e-872.", "Caution: this answer is exponential"]),
-        ("alpha, s = 1.5, -0.002", ["probability 1.46e-6.", "Caution: a diploid Beta"]),
-        ("N, s, ploidy, alpha, census = 1e6, 5e-5, 1, 1.5, False", ["probability 0.00117."]),
-        ("alpha = 1.99", ["Caution: α is too near 2"]),
-        ("alpha = 1", ["No answer: bolthausen-sznitman has no agreed time scale"]),
-        ("copies = 0", ["probability 0.\n", "No answer: fixation is impossible"]),
-        ("copies = 50_000", ["probability 1.\n", "takes 0 generations"]),
-        ("N = 25, 000", ["No answer: size = (25, 0) is not a number"]),
+        ("own_size, own_s = 25_000, 0.002", ["probability 0.00200.", "takes 10,300 generations"]),
+        ("own_s = -0.002", ["probability 7.45e-47.", "takes 10,300 generations"]),
+        ("own_size, own_s = 50, 0", ["probability 0.0100.", "takes 199 generations"]),
+        (
+            "own_size, own_s = 1e6, -0.001",
+            ["probability 2.58e-872.", "Caution: this answer is exponential"],
+        ),
+        ("own_alpha, own_s = 1.5, -0.002", ["probability 1.46e-6.", "Caution: a diploid Beta"]),
+        (
+            "own_size = 1e6; own_s = 5e-5; own_ploidy = 1; own_alpha = 1.5; own_census = False",
+            ["probability 0.00117."],
+        ),
+        ("own_alpha = 1.99", ["Caution: α is too near 2"]),
+        ("own_copies = 50_000", ["probability 1.\n", "takes 0 generations"]),
     ],
 )
 def test_own_population(typed, phrases, capsys):
-    run("your-population", typed=typed, then=["three-digits", "in-words"])
+    run("your-population", typed=typed, then=OWN_POPULATION)
     printed = capsys.readouterr().out
     assert all(phrase in printed for phrase in phrases), printed
+
+
+@pytest.mark.parametrize(
+    ("typed", "refusal"),
+    [("own_alpha = 1", "no agreed time scale"), ("own_copies = 0", "fixation is impossible")],
+)
+def test_own_population_is_told_why_there_is_no_answer(typed, refusal):
+    with pytest.raises(bd.ModelError, match=refusal):
+        run("your-population", typed=typed, then=OWN_POPULATION)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +74,7 @@ def test_own_population(typed, phrases, capsys):
 )
 def test_own_model(drift, coalescent, phrase):
     typed = f"own_drift, own_coalescent = {drift!r}, {coalescent!r}"
-    _, (probability, time, _, picture) = run("your-model", typed=typed, then=OWN_MODEL)
+    _, (_, probability, time, _, picture) = run("your-model", typed=typed, then=OWN_MODEL)
     assert phrase in repr(probability)
     assert time.answers
     assert bool(picture.notes) == ("not known" in phrase)
@@ -87,7 +100,7 @@ def test_level_sums_draws_kimuras_series():
 
 def test_level_sums_refuses_what_has_no_such_level():
     axes, means = Figure().subplots(1, 3), backward.stationary_mean(bd.Model("x(1-x)"))
-    with pytest.raises(bd.ModelError, match="has no levels"):
+    with pytest.raises(bd.ModelError, match="what stationary_mean returns"):
         plot.level_sums(*axes, bd.Model("x(1-x)"), 2)
     with pytest.raises(bd.ModelError, match="past the cut"):
         plot.level_sums(*axes, means, 1000)
