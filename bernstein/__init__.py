@@ -30,9 +30,8 @@ if TYPE_CHECKING:
     from .questions.absorption_time import mean_absorption_time
     from .questions.bottleneck import mean_bottleneck_time
     from .questions.comparison import Comparison, compare
-    from .questions.expectation import expectation, moment
+    from .questions.expectation import expectation, moment, sample_distribution
     from .questions.fixation import fixation_probability
-    from .questions.sample_distribution import sample_distribution
     from .questions.spectrum import frequency_spectrum
     from .questions.stationary_sample import stationary_sample
     from .questions.substitution import substitution_rate
@@ -105,7 +104,7 @@ _HOMES = {
     "mean_absorption_time": "questions.absorption_time",
     "mean_bottleneck_time": "questions.bottleneck",
     "moment": "questions.expectation",
-    "sample_distribution": "questions.sample_distribution",
+    "sample_distribution": "questions.expectation",
     "stationary_sample": "questions.stationary_sample",
     "Moran": "forward",
     "Population": "population",

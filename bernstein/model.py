@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
@@ -71,7 +72,7 @@ class Model(Value):
         self.__dict__.update(
             drift=polynomial, coalescent=Coalescent.parse(coalescent), m=size, _chosen=chosen
         )
-        self.__dict__["mutation"] = _read_mutation(mutation)
+        self.__dict__["mutation"] = read_mutation(mutation)
 
     @cached_property
     def decomposition(self) -> Decomposition:
@@ -136,7 +137,17 @@ def _read_drift(drift: Any) -> Drift:
     )
 
 
-def _read_mutation(mutation: Any) -> tuple[Fraction, Fraction]:
+def read_mutation(mutation: Any) -> tuple[Fraction, Fraction]:
+    """The rates (to_a, to_A), from a pair or from one number for both, which may be text."""
+    if isinstance(mutation, str):
+        text = mutation.replace("−", "-").strip("()[] ")
+        if re.fullmatch(r"0,\d+|[1-9]\d*,\d+[eE]-?\d+", text):  # but 1,0 and 0,1e-6 are pairs
+            raise ModelError(
+                f"mutation = {text!r} has a comma, which could mark decimals or part two rates",
+                "write a decimal point, or a space after the comma.",
+            )
+        parts = re.split(r"\s*,\s*|(?<!/)\s+(?!/)", text)
+        mutation = parts if len(parts) > 1 else text
     single = isinstance(mutation, str) or not np.iterable(mutation)
     rates = checks.exact_vector([mutation] * 2 if single else mutation, "mutation")
     if len(rates) != 2:
@@ -151,8 +162,8 @@ def _read_mutation(mutation: Any) -> tuple[Fraction, Fraction]:
     return rates[0], rates[1]
 
 
-def require(model: Any, *, mutation: bool = False) -> Model:
-    """Return ``model`` if it is one. Unless the caller honours ``mutation``, it must have none."""
+def require(model: Any, asked: str = "", *, mutation: bool = False) -> Model:
+    """Return ``model`` if it is one. Unless what was ``asked`` honours ``mutation``, refuse it."""
     if not isinstance(model, Model):
         if isinstance(getattr(model, "model", None), Model):
             raise ModelError(
@@ -163,8 +174,8 @@ def require(model: Any, *, mutation: bool = False) -> Model:
         raise ModelError(f"{checks.shown(model)} is not a model", "give Model(drift, coalescent).")
     if any(model.mutation) and not mutation:
         raise ModelError(
-            f"this model has mutation, but {_caller()} presumes that a lost type stays lost and "
-            "that ancestral lines never end",
+            f"this model has mutation, but {asked or _caller()} presumes that a lost type stays "
+            "lost and that ancestral lines never end",
             "leave mutation out of the model, or ask sample_distribution or stationary_sample.",
         )
     return model

@@ -20,7 +20,7 @@ from .coalescent import Coalescent, Kingman
 from .drift import Drift
 from .errors import ModelError, warn
 from .estimate import Estimate
-from .model import Model
+from .model import Model, read_mutation
 
 _GENOTYPES = {1: ("A", "a"), 2: ("AA", "aA", "aa")}  # by their copies of a
 _MAX_SIZE = 1e30
@@ -160,7 +160,12 @@ class Population(Table):
     def _set_clock(self, generations: float, coalescent: Coalescent | str, mutation: Any) -> None:
         unit = checks.exact(generations, "generations")
         gains = [unit * gain for gain in self._advantages]
-        rates = [unit * rate for rate in _read_mutation(mutation)]
+        if max(chances := read_mutation(mutation)) > 1:
+            raise ModelError(
+                f"mutation = {checks.shown(mutation)} is no probability per generation",
+                "give a number in [0, 1], or a pair (to_a, to_A) of them.",
+            )
+        rates = [unit * chance for chance in chances]
         if (fastest := max(gains) - min(gains) + max(rates)) > checks.MAX_COEFFICIENT:
             raise ModelError(
                 f"selection and mutation add up to {checks.shown(fastest)} in {generations:g} "
@@ -388,14 +393,3 @@ def _read_fitness(fitness: Any, ploidy: int) -> tuple[Fraction, ...]:
             "give fitnesses such as 1.01, and not advantages such as 0.01.",
         )
     return tuple(value / values[0] - 1 for value in values)
-
-
-def _read_mutation(mutation: Any) -> tuple[Fraction, ...]:
-    single = isinstance(mutation, str) or not np.iterable(mutation)
-    rates = checks.exact_vector([mutation] * 2 if single else mutation, "mutation")
-    if len(rates) != 2 or not all(0 <= rate <= 1 for rate in rates):
-        raise ModelError(
-            f"mutation = {checks.shown(mutation)} is no probability per generation",
-            "give a number in [0, 1], or a pair (to_a, to_A) of them.",
-        )
-    return rates

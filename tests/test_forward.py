@@ -9,8 +9,8 @@ from reference import rows
 from scipy.special import expit, logit
 
 import bernstein as bd
-from bernstein.forward._solvers.spline_generator import Operator
-from bernstein.forward._solvers.spline_mesh import Mesh
+from bernstein.forward._solvers.splines.generator import Operator
+from bernstein.forward._solvers.splines.mesh import Mesh
 
 X = np.array([1e-9, 0.01, 0.3, 0.8, 1 - 2**-20])
 

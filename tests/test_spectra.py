@@ -14,7 +14,7 @@ import bernstein as bd
 from benchmarks.cases import draw
 from bernstein import plot
 from bernstein.forward import scale
-from bernstein.forward._solvers import legendre_slope
+from bernstein.forward._solvers import problems
 from bernstein.questions.spectrum import QUESTION
 
 ROOT = Path(__file__).parent.parent
@@ -30,10 +30,10 @@ DENSITIES = {
 @pytest.fixture
 def splines_alone(monkeypatch):
     def unknown(model, sources, *options):
-        count = sources(12).shape[1]
+        count = sources.shape[1]
         return np.zeros(count), np.full(count, np.inf)
 
-    monkeypatch.setattr(legendre_slope, "slopes", unknown)
+    monkeypatch.setattr(problems, "slopes", unknown)
 
 
 def agree(one, other, rtol=1e-7):

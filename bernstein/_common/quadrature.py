@@ -41,18 +41,23 @@ def golub_welsch(diagonal: FloatArray, beside: FloatArray) -> tuple[FloatArray, 
 
 
 def condensed(points: FloatArray, masses: FloatArray, order: int) -> tuple[FloatArray, FloatArray]:
-    """At most ``order`` atoms with the first 2·order moments of these, by Lanczos's method."""
+    """At most ``order`` atoms with the first 2·order moments of these, by Lanczos's method.
+
+    Its vectors lose their orthogonality to rounding, but the moments stay right.
+    """
+    if len(points) <= order:
+        return points, masses
     total = masses.sum()
     centre = masses @ points / total
-    vectors, diagonal, beside = [np.sqrt(masses / total)], [], []
+    offsets, diagonal, beside = points - centre, [], [0.0]
+    before, now = np.zeros(points.shape), np.sqrt(masses / total)
     for _ in range(order):
-        following = (points - centre) * vectors[-1]
-        diagonal.append(vectors[-1] @ following)
-        for _ in range(2):  # a second pass restores the orthogonality that the first loses
-            following -= (np.array(vectors) @ following) @ vectors
-        beside.append(np.linalg.norm(following))
-        if beside[-1] < 1e-9:  # what is left of the variance is below rounding
+        after = offsets * now - beside[-1] * before
+        diagonal.append(after @ now)
+        after -= diagonal[-1] * now
+        beside.append(float(after @ after) ** 0.5)
+        if beside[-1] < 1e-14:  # the measure sits on fewer points
             break
-        vectors.append(following / beside[-1])
-    nodes, weights = golub_welsch(np.array(diagonal), np.array(beside[:-1]))
-    return centre + nodes, total * weights
+        before, now = now, after / beside[-1]
+    nodes, weights = golub_welsch(np.array(diagonal), np.array(beside[1:-1]))
+    return np.clip(centre + nodes, points.min(), points.max()), total * weights

@@ -156,7 +156,7 @@ class Moran(Table, Value):
         0.833333
         """
         if self.model:
-            require(self.model)
+            require(self.model, "Moran.fixation_probability")
         states = self._states(x)
         # The probability is a ratio of sums of products of N − 1 rates.
         relative = 2 * self.size * self._rate_error

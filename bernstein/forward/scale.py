@@ -19,7 +19,6 @@ from .._common.floats import EPSILON, FloatArray
 from .._common.quadrature import gauss
 from ..estimate import Estimate
 from ..model import Model
-from ._solvers import legendre
 from ._solvers.log_quadrature import log_bernstein, log_integrals, log_totals
 
 _BLOCK = 2000  # points at once, each of which takes 18 kB
@@ -141,7 +140,7 @@ class _Scale:
 
     def sampled(self, n: int, count: int) -> FloatArray:
         """log ∫ b_{k,n} R e^-φ / (L(1) z(1-z)) dz, by one Gauss rule: the integrand is entire."""
-        z, weights = legendre.quadrature(count)[:2]
+        z, weights = gauss(0.0, 1.0, count)
         inner, shares = gauss(np.append(0, z), np.diff(z, prepend=0, append=1), 14)
         phi = polynomials.combined(self._phi, np.column_stack([np.append(0, z), inner]).ravel())
         phi = phi.reshape(count + 1, -1)

@@ -1,4 +1,4 @@
-"""The questions that users ask, one to a file, and the comparison of their answers.
+"""The questions that users ask, and the comparison of their answers.
 
 What a theorem settles exactly is settled before any route is tried, since a truncated solver
 gives plausible numbers on the wrong side of a threshold too.
@@ -10,23 +10,22 @@ from . import (
     bottleneck,
     expectation,
     fixation,
-    sample_distribution,
     spectrum,
     stationary_sample,
     substitution,
 )
 
 QUESTIONS = {
-    module.QUESTION.name: module.QUESTION
-    for module in (
-        fixation,
-        absorption_time,
-        absorption_cdf,
-        expectation,
-        bottleneck,
-        spectrum,
-        substitution,
-        sample_distribution,
-        stationary_sample,
+    question.name: question
+    for question in (
+        fixation.QUESTION,
+        absorption_time.QUESTION,
+        absorption_cdf.QUESTION,
+        expectation.QUESTION,
+        bottleneck.QUESTION,
+        spectrum.QUESTION,
+        substitution.QUESTION,
+        expectation.LAW,
+        stationary_sample.QUESTION,
     )
 }

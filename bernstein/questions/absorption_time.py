@@ -17,7 +17,7 @@ from ..classification import boundaries, fate
 from ..errors import ModelError
 from ..estimate import Estimate
 from ..forward import scale
-from ..forward._solvers import spline_boundary, spline_solver
+from ..forward._solvers.splines import boundary, solver
 from ..model import Model
 from .routing import AT_BOUNDARY, Question
 
@@ -108,13 +108,13 @@ def _forward(model: Model, x: FloatArray, *, given: str | None, tol: float) -> E
     """E[T] from A f = -1, or E[T | fixation] = w/h from A w = -h; loss is fixation mirrored."""
     coalescent, y = model.coalescent, logit(x)
     if given is None:
-        value, error = spline_solver.solved(spline_boundary.potential, model, y, tol)
+        value, error = solver.solved(boundary.potential, model, y, tol)
         return Estimate(np.maximum(value, 0), error, "forward")
     if given == "loss":
-        model, y = model.mirrored(), -y
+        model, y = Model(model.drift.mirrored(), coalescent), -y
     wait = 0.0 if coalescent.comes_down_from_infinity else float(1 / coalescent.mass_at_one)
-    both = partial(spline_boundary.potential_of_harmonic, wait)
-    found = spline_solver.solved(both, model, np.tile(y, 2), tol / 2)
+    both = partial(boundary.potential_of_harmonic, wait)
+    found = solver.solved(both, model, np.tile(y, 2), tol / 2)
     (w, h), (w_error, h_error) = np.reshape(found, (2, 2, -1))
     known = (h > 2 * h_error) & (w > w_error)
     with np.errstate(all="ignore"):

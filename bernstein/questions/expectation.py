@@ -1,7 +1,11 @@
-"""The mean of a polynomial of X at a given time: either side of the duality."""
+"""A sample at a given time, its mean score or its whole law: either side of the duality."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,14 +15,20 @@ from scipy.special import expit, gammaln, logit, xlog1py, xlogy
 from .._common import checks, intervals
 from .._common.floats import EPSILON, FloatArray
 from ..backward._solvers import level_evolution, sample_levels
+from ..errors import ModelError
 from ..estimate import Estimate
-from ..forward._solvers import legendre_laws, spline_solver
+from ..forward._solvers import problems
+from ..forward._solvers.refine import Answer, sharper
+from ..forward._solvers.splines import solver
+from ..history import Epoch, epochs
 from ..model import Model
-from ..polynomials import combined
-from .routing import AT_BOUNDARY, Question
+from ..polynomials import basis, combined
+from .routing import AT_BOUNDARY, Question, Request
 
 if TYPE_CHECKING:
     from ..simulate._kernels.sampling_plan import Plan
+
+_MOST_COLUMNS = 2500  # the largest sample whose whole law is asked of splines or of paths
 
 
 def expectation(
@@ -77,10 +87,7 @@ def expectation(
     checks.stored(at.size * scores.shape[1], "this table of x, t and v")
     inside, span = (at > 0) & (at < 1), (scores.min(axis=0), scores.max(axis=0))
     error = inside[..., None] * 4 * EPSILON * len(scores) * np.abs(scores).max(axis=0)
-    moving = moves(model, at)
-    reason = "no time has passed" if moving.any() else AT_BOUNDARY
-    known = Estimate(combined(scores, at), error, "exact", reason)
-    found = asked.complete(known, moving & (when > 0), {"x": at, "t": when}, span, v=scores)
+    found = _later(asked, at, when, (combined(scores, at), error), span, len(scores) - 1, scores)
     return found if is_matrix else found[..., 0]
 
 
@@ -125,59 +132,128 @@ def moment(
     return expectation(model, x, v, t, method=method, tol=tol, replicates=replicates, rng=rng)
 
 
-def moves(model: Model, x: FloatArray) -> np.ndarray:
-    """Mark the starts that X leaves: all but an end from which no mutation leads."""
-    to_a, to_A = model.mutation
-    return ((x > 0) | bool(to_a)) & ((x < 1) | bool(to_A))
-
-
-def _with_mutation(
-    route: str, model: Model, x: FloatArray, t: FloatArray, v: FloatArray, tol: float
+def sample_distribution(
+    model: Model,
+    x: ArrayLike,
+    n: int,
+    t: ArrayLike,
+    *,
+    method: str = "auto",
+    tol: float = 1e-8,
+    replicates: int | None = None,
+    rng: Any = None,
 ) -> Estimate:
-    """Either side by the solvers of a sample's law, from the vectors scaled to lie in [0, 1]."""
+    """P_x(k of n individuals at time t are of type a), for k = 0, …, n.
+
+    That is E_x[b_{k,n}(X_t)], either side of Theorem 2.14 for every unit vector at once. It is
+    what the paper's open questions 6 and 7 ask for.
+
+    Parameters
+    ----------
+    model : Model
+        The drift, the measure Λ and the rates of mutation.
+    x : float or array
+        The starting frequency of type a.
+    n : int
+        The size of the sample, up to 10,000.
+    t : float or array
+        The time, on the clock of Λ. It broadcasts against x.
+    method, tol, replicates, rng
+        As in `expectation`. The tolerance is absolute, for each probability.
+
+    Returns
+    -------
+    Estimate
+        In the shape of x and t, with a last axis for k = 0, …, n.
+
+    Examples
+    --------
+    >>> print(f"{sample_distribution(Model('neutral'), 0.5, 2, 1):.4f}")
+    [0.4080 0.1839 0.4080]
+    >>> print(f"{sample_distribution(Model('2x(1-x)', mutation=(0.5, 0)), 0, 3, 1):.4f}")
+    [0.1818 0.2052 0.2282 0.3848]
+    """
+    asked = LAW.request(model, method, tol, replicates, rng)
+    at, when = checks.broadcast(checks.frequencies(x), checks.times(t))
+    n = checks.integer(n, "n", least=1, most=checks.MAX_SAMPLE)
+    checks.stored(at.size * (n + 1), "this table of x, t and k")
+    start = basis(n, at)
+    error = ((at > 0) & (at < 1))[..., None] * (4 * EPSILON * (n + 1) * start + EPSILON)
+    return _later(asked, at, when, (start, error), (0, 1), n, None)
+
+
+def _later(
+    asked: Request, x: FloatArray, t: FloatArray, start: Answer, span: Any, n: int, v: Any
+) -> Estimate:
+    """The answer at the ``start`` stands at time 0, and at an end from which no mutation leads."""
+    to_a, to_A = asked.model.mutation
+    moves = ((x > 0) | bool(to_a)) & ((x < 1) | bool(to_A))
+    known = Estimate(*start, "exact", "no time has passed" if moves.any() else AT_BOUNDARY)
+    return asked.complete(known, moves & (t > 0), {"x": x, "t": t}, span, n=n, v=v)
+
+
+def _scaled(
+    route: str,
+    solve: Callable[..., Answer],
+    model: Model,
+    x: FloatArray,
+    t: FloatArray,
+    *,
+    n: int,
+    v: FloatArray | None,
+    tol: float,
+) -> Estimate:
+    """Either side, from the scores scaled to lie in [0, 1]. None stands for the whole law."""
+    if v is None:
+        return Estimate(*solve(epochs(model, 0), n, None, x, t, tol), route)
     least, spread = v.min(axis=0), np.ptp(v, axis=0)
+    if not spread.any():
+        return Estimate(np.tile(least, (len(x), 1)), 0, route)
     unit = (v - least) / np.where(spread, spread, 1)
-    solve = legendre_laws.evolved if route == "forward" else sample_levels.evolved
-    value, error = solve(model, len(v) - 1, unit, x, t, tol / max(spread.max(), tol))
+    value, error = solve(epochs(model, 0), n, unit, x, t, tol / max(spread.max(), tol))
     rounding = 2 * EPSILON * np.abs(v).max(axis=0)
     return Estimate(least + spread * value, spread * error + rounding, route)
 
 
-def _forward(model: Model, x: FloatArray, t: FloatArray, *, v: FloatArray, tol: float) -> Estimate:
-    """∂u/∂t = A u, from the polynomials scaled to vanish at 0 and to span 1."""
-    spread = np.ptp(v, axis=0)
-    if not spread.any():
-        return Estimate(np.tile(v[0], (len(x), 1)), 0.0, "forward")
-    if any(model.mutation):
-        return _with_mutation("forward", model, x, t, v, tol)
-    unit = (v - v[0]) / np.where(spread, spread, 1)
-    value, error = spline_solver.evolved(
-        model, lambda y: combined(unit, expit(y)), unit[-1], logit(x), t, tol / spread.max()
-    )
-    value = np.clip(v[0] + spread * value, v.min(axis=0), v.max(axis=0))
-    error = spread * np.where(spread, error, 0) + 4 * np.spacing(np.abs(v).max(axis=0))
-    return Estimate(value, error, "forward")
+def _forward(
+    history: list[Epoch], n: int, v: FloatArray | None, x: FloatArray, t: FloatArray, tol: float
+) -> Answer:
+    """∂u/∂t = A u on polynomials, and then on splines, which presume one epoch and no mutation."""
+    value, error = problems.evolved(history, n, v, x, t, tol)
+    first = history[0]
+    # Splines cannot mend the rounding of a large sample's whole law.
+    unmet = (error.max(axis=1) > max(tol, 1e-10 * (v is None))) & (t <= first.end)
+    if unmet.any() and not any(first.model.mutation) and (v is not None or n <= _MOST_COLUMNS):
+        scores = np.eye(n + 1) if v is None else v
+        rise, y = scores - scores[0], logit(x[unmet])
+        with suppress(ModelError):
+            other, bound = solver.evolved(
+                first.model, lambda y: combined(rise, expit(y)), rise[-1], y, t[unmet], tol
+            )
+            found = scores[0] + other, bound + 4 * EPSILON
+            value[unmet], error[unmet] = sharper((value[unmet], error[unmet]), found)
+    return value, error
 
 
-def _dual(model: Model, x: FloatArray, t: FloatArray, *, v: FloatArray, tol: float) -> Estimate:
-    """E_v⟨B_{L_t}(x), V_t⟩, from the vectors scaled to lie in [0, 1]."""
-    least, spread = v.min(axis=0), np.ptp(v, axis=0)
-    if not spread.any():
-        return Estimate(np.tile(least, (len(x), 1)), 0, "dual")
-    if any(model.mutation):
-        return _with_mutation("dual", model, x, t, v, tol)
-    unit = (v - least) / np.where(spread, spread, 1)
-    value, error = level_evolution.expectations(
-        model, list(unit.T), x, t, tol / max(spread.max(), tol)
-    )
-    rounding = 2 * EPSILON * np.abs(v).max(axis=0)
-    return Estimate(least + spread * value, spread * error + rounding, "dual")
+def _dual(
+    history: list[Epoch], n: int, v: FloatArray | None, x: FloatArray, t: FloatArray, tol: float
+) -> Answer:
+    model = history[0].model
+    if any(model.mutation) or (v is None and n > 100):
+        return sample_levels.evolved(model, n, v, x, t, tol)
+    return level_evolution.expectations(model, list(np.eye(n + 1) if v is None else v.T), x, t, tol)
 
 
-def _simulated(
-    model: Model, x: FloatArray, t: FloatArray, *, v: FloatArray, plan: Plan
+def simulated(
+    model: Model, x: FloatArray, t: FloatArray, *, n: int, v: FloatArray | None, plan: Plan
 ) -> Estimate:
     """The mean of the polynomials over forward paths."""
+    if v is None and n > _MOST_COLUMNS:
+        raise ModelError(
+            f"n = {n:,} is past the limit of {_MOST_COLUMNS:,} for a simulated sample",
+            "use method='forward'.",
+        )
+    v = np.eye(n + 1) if v is None else v
     low, high = v.min(axis=0), v.max(axis=0)
     found = np.empty((x.size, v.shape[1], 2))
     for entries, times, sample in plan.samples(model, t, degree=len(v) - 1):
@@ -202,6 +278,11 @@ def _polynomial(v: FloatArray, x: FloatArray) -> FloatArray:
 QUESTION = Question(
     "expectation",
     "mean score of a sample at time {t:g}",
-    {"forward": _forward, "dual": _dual, "simulation": _simulated},
+    {
+        "forward": partial(_scaled, "forward", _forward),
+        "dual": partial(_scaled, "dual", _dual),
+        "simulation": simulated,
+    },
     mutation=True,
 )
+LAW = replace(QUESTION, name="sample_distribution", label="law of a sample of {n} at time {t:g}")

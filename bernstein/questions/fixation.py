@@ -15,7 +15,7 @@ from ..classification import boundaries, fate, require_recurrent
 from ..errors import ModelError
 from ..estimate import Estimate
 from ..forward import scale
-from ..forward._solvers import spline_boundary, spline_solver
+from ..forward._solvers.splines import boundary, solver
 from ..model import Model
 from .routing import AT_BOUNDARY, Question
 
@@ -79,10 +79,10 @@ def fixation_probability(
 
 def _forward(model: Model, x: FloatArray, *, tol: float) -> Estimate:
     """A h = 0 with h(0) = 0 and h(1) = 1."""
-    cusp, (value, error) = spline_solver.cusps(model, x), np.empty((2, len(x)))
-    for at, problem in (~cusp, spline_boundary.harmonic), (cusp, spline_boundary.harmonic_at_rest):
+    cusp, (value, error) = solver.cusps(model, x), np.empty((2, len(x)))
+    for at, problem in (~cusp, boundary.harmonic), (cusp, boundary.harmonic_at_rest):
         if at.any():
-            value[at], error[at] = spline_solver.solved(problem, model, logit(x[at]), tol)
+            value[at], error[at] = solver.solved(problem, model, logit(x[at]), tol)
     return Estimate(np.clip(value, 0, 1), error, "forward")
 
 

@@ -13,6 +13,7 @@ from .._common import checks
 from .._common.floats import FloatArray
 from ..errors import ModelError, warn
 from ..estimate import Estimate, check_tolerance, out_of_range
+from ..forward._solvers.refine import sharper
 from ..model import Model, require
 
 Route = Callable[..., Estimate]
@@ -50,7 +51,7 @@ class Question:
     def request(self, model: Model, method: Any, tol: Any, replicates: Any, rng: Any) -> Request:
         """Check how the caller wants the question answered."""
         method = checks.choice(method, "method", _METHODS)
-        diffusion = require(model, mutation=self.mutation).coalescent.is_diffusion
+        diffusion = require(model, self.name, mutation=self.mutation).coalescent.is_diffusion
         if method not in ("auto", *self.routes):
             raise ModelError(
                 f"method = {method!r} has no route to {self.name}",
@@ -159,16 +160,14 @@ class Request:
 def _better(best: Estimate, where: Any, other: Estimate) -> Estimate:
     """Take the smaller error at each point, widened if the two routes contradict each other."""
     mine = best[where] if best.shape else best
-    with np.errstate(invalid="ignore"):
-        gap = np.abs(mine.value - other.value)
-        clash = gap > mine.error + other.error
-    tiny = out_of_range(mine) | out_of_range(other)
-    wins = np.where(tiny, other.relative_error < mine.relative_error, other.error < mine.error)
+    value, error = sharper((mine.value, mine.error), (other.value, other.error))
+    clash = error > np.minimum(mine.error, other.error)
+    # Where an answer is known by its logarithm alone, a float cannot hold its error either.
+    logs = np.any([out_of_range(one) & (one.relative_error < 1) for one in (mine, other)], axis=0)
+    wins = np.where(logs, other.relative_error < mine.relative_error, error < mine.error) | clash
     if np.any(clash):
-        with np.errstate(divide="ignore", invalid="ignore"):
-            error = np.where(clash, gap + np.maximum(mine.error, other.error), other.error)
-            relative = np.where(clash, error / np.abs(other.value), other.relative_error)
-        other, wins = replace(other, error=error, relative_error=relative), wins | clash
+        wide = Estimate(value, error, other.method)
+        other = _placed(other, clash, wide[clash] if wide.shape else wide)
     if not wins.any():
         return best
     chosen = np.zeros(best.shape, dtype=bool)

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache, partial
 
 import numpy as np
 
 from .._common import checks
 from .._common.display import short_number
-from .._common.floats import EPSILON, FloatArray, frozen
+from .._common.floats import EPSILON, FloatArray
 from ..backward._solvers import branch_lengths
 from ..classification import require_recurrent
 from ..errors import ModelError
 from ..estimate import Estimate
 from ..forward import scale
-from ..forward._solvers import legendre, legendre_slope, spline_slope
+from ..forward._solvers import problems
+from ..forward._solvers.basis import binomials
 from ..forward._solvers.log_quadrature import log_bernstein
+from ..forward._solvers.refine import sharper
+from ..forward._solvers.splines import slope
 from ..model import Model
 from .routing import Question
 
@@ -107,8 +109,10 @@ def _exact(model: Model, n: int, classes: int) -> Estimate | None:
 
 def _forward(model: Model, *, n: int, folded: bool, tol: float) -> Estimate:
     """A w = -b_{k,n}: by polynomials, and by splines if those lose their relative accuracy."""
-    least = min(n + 1 + 2 * model.drift.degree, 8 * math.sqrt(n))
-    value, error = legendre_slope.slopes(model, partial(_sources, n, folded), least, tol, _FLOOR)
+    least = min(n + 1 + 2 * model.drift.degree, 5.5 * math.sqrt(n))  # see `binomials`
+    value, error = problems.slopes(
+        model, _fold(binomials(n)[0][:, 1:-1], folded), least, tol, _FLOOR
+    )
     answer = Estimate(value, error, "forward")
     if np.all(QUESTION.misses(answer) <= tol):
         return answer
@@ -116,9 +120,9 @@ def _forward(model: Model, *, n: int, folded: bool, tol: float) -> Estimate:
     def sources(y: FloatArray) -> FloatArray:
         return _fold(np.exp(log_bernstein(n, np.arange(1, n), y)), folded)
 
-    other, bound = spline_slope.slopes(model, sources, 0, n, tol, _FLOOR)
+    other, bound = slope.slopes(model, sources, 0, n, tol, _FLOOR)
     bound += 8 * EPSILON * n * math.log(n) * np.abs(other)  # from the sources' logarithms
-    return Estimate(np.where(bound < error, other, value), np.minimum(bound, error), "forward")
+    return Estimate(*sharper((value, error), (other, bound)), "forward")
 
 
 def _scale(model: Model, *, n: int, folded: bool, tol: float) -> Estimate:
@@ -134,11 +138,6 @@ def _dual(model: Model, *, n: int, folded: bool, tol: float) -> Estimate:
     require_recurrent(model, "the spectrum by the dual")
     value, error = branch_lengths.spectrum(model, n, tol, _FLOOR)
     return Estimate(_fold(value, folded), _fold(error, folded), "dual")
-
-
-@lru_cache(maxsize=8)
-def _sources(n: int, folded: bool, size: int) -> FloatArray:
-    return frozen(_fold(legendre.bernstein(n, size)[:, 1:-1], folded))
 
 
 def _fold(classes: FloatArray, folded: bool) -> FloatArray:

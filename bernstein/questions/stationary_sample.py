@@ -10,10 +10,11 @@ from .._common import checks
 from ..backward._solvers import sample_levels
 from ..errors import ModelError
 from ..estimate import Estimate
-from ..forward._solvers import legendre_laws, wright_density
+from ..forward._solvers import problems, wright_density
+from ..history import epochs
 from ..model import Model
+from .expectation import simulated
 from .routing import Question
-from .sample_distribution import simulated
 
 if TYPE_CHECKING:
     from ..simulate._kernels.sampling_plan import Plan
@@ -76,7 +77,7 @@ def _scale(model: Model, *, n: int, tol: float) -> Estimate:
 
 
 def _forward(model: Model, *, n: int, tol: float) -> Estimate:
-    return Estimate(*legendre_laws.stationary(model, n, tol), "forward")
+    return Estimate(*problems.stationary(model, n, tol), "forward")
 
 
 def _dual(model: Model, *, n: int, tol: float) -> Estimate:
@@ -92,7 +93,9 @@ def _simulated(model: Model, *, n: int, plan: Plan) -> Estimate:
     """
     times = 1.5 ** np.arange(40) / float(model.coalescent.mass + sum(model.mutation))
     x, t, v = np.repeat([0.0, 1.0], len(times)), np.tile(times, 2), np.array([[0.0], [1.0]])
-    means, errors = np.reshape(legendre_laws.evolved(model, 1, v, x, t, plan.risk / n), (2, 2, -1))
+    means, errors = np.reshape(
+        problems.evolved(epochs(model, 0), 1, v, x, t, plan.risk / n), (2, 2, -1)
+    )
     memory = n * (np.abs(means[1] - means[0]) + errors.sum(axis=0))
     if memory.min() > 0.1:
         raise ModelError(
@@ -101,7 +104,7 @@ def _simulated(model: Model, *, n: int, plan: Plan) -> Estimate:
             "use method='auto'.",
         )
     when = int(np.argmax(memory <= max(plan.bias / 4, 2 * memory.min())))
-    found = simulated(model, np.zeros(1), times[[when]], n=n, plan=plan)[0]
+    found = simulated(model, np.zeros(1), times[[when]], n=n, v=None, plan=plan)[0]
     return plan.estimate(found.value, found.error + memory[when])
 
 

@@ -6,13 +6,16 @@ import math
 
 import numpy as np
 
-from .._common.floats import EPSILON, FloatArray
+from .._common.floats import EPSILON
 from ..backward._solvers import invariant_mean
 from ..classification import boundaries, require_recurrent
 from ..errors import ModelError
 from ..estimate import Estimate
 from ..forward import scale
-from ..forward._solvers import legendre, legendre_slope, spline_slope
+from ..forward._solvers import problems
+from ..forward._solvers.basis import polynomials
+from ..forward._solvers.refine import sharper
+from ..forward._solvers.splines import slope
 from ..model import Model
 from .routing import Question
 from .spectrum import outgrows_mergers
@@ -72,25 +75,17 @@ def _scale(model: Model, *, tol: float) -> Estimate:
 
 def _forward(model: Model, *, tol: float) -> Estimate:
     """w = h - x solves A w = -d, by polynomials; splines take h itself, which may be tiny."""
-
-    def drift(size: int) -> FloatArray:
-        x, weights, table = legendre.quadrature(size + model.drift.degree)
-        return (table[:, :size].T @ (weights * model.drift(x)))[:, None]
-
-    value, error = legendre_slope.slopes(model, drift, model.drift.degree + 16, tol / 1e3, 0)
+    d = polynomials(model.drift.degree + 1).selection(model.drift)[:, 1:2]  # as d = d·x'
+    value, error = problems.slopes(model, d, model.drift.degree + 16, tol / 1e3, 0)
     value, error = 1 + value, error + EPSILON
     for least in _FLOORS:
         if error[0] <= tol * value[0]:
             break
-        other, bound = spline_slope.slopes(model, _no_source, 1, 1, tol, 0, least)
-        value, error = (value, error) if error[0] < bound[0] else (other, bound)
+        found = slope.slopes(model, lambda y: np.zeros((len(y), 1)), 1, 1, tol, 0, least)
+        value, error = sharper((value, error), found)
         if value[0] + error[0] > least:
             break
     return Estimate(value[0], error[0], "forward")
-
-
-def _no_source(y: FloatArray) -> FloatArray:
-    return np.zeros((len(y), 1))
 
 
 def _dual(model: Model, *, tol: float) -> Estimate:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.floats import FloatArray
-from .spline_mesh import DEGREE, Mesh
+from ...._common.floats import FloatArray
+from ..refine import sharper
+from .mesh import DEGREE, Mesh
 
 FARTHEST = 1e13  # of any knot
 _NARROWEST = 1e-10  # of any cell
@@ -21,7 +22,7 @@ _FINER = 4 / 3
 _SLACK = 4.0  # by which a mesh may miss the tolerance, since the finer one gives the answer
 _BEYOND = 8.0  # near b(β) = c(Λ) the increments fall so slowly that several times more lie beyond
 _LINEAR = 0.01  # beyond this error, none of the estimates holds, as they are of first order
-_PREMISE = 1e-3  # the error that is sought for a premise, so that it stays well below that
+_SOJOURN = 1e-3  # the error that is sought for a sojourn time, so that it stays well below that
 _ENDS = 5  # cells at each end whose increments stand for all that lies beyond the mesh
 
 
@@ -46,26 +47,27 @@ class Indicators(NamedTuple):
 class Solution(NamedTuple):
     """The answers on one mesh. `at` gives them as if the questions were asked at other y.
 
-    `premise` has the errors of whatever must be roughly right for the indicators to mean anything.
+    `sojourn` has the errors of the times spent near stable equilibria. Unless those are roughly
+    right, the indicators mean nothing.
     """
 
     at: Callable[[FloatArray], FloatArray]
     indicators: Indicators
-    premise: Indicators | None = None
+    sojourn: Indicators | None = None
 
     @property
     def sound(self) -> bool:
         """Whether the indicators can be believed."""
-        if self.premise is None:
+        if self.sojourn is None:
             return True
-        return bool(np.max(self.premise.truncation + self.premise.rounding) < _LINEAR)
+        return bool(np.max(self.sojourn.truncation + self.sojourn.rounding) < _LINEAR)
 
     def steering(self, target: float) -> Indicators:
-        """The indicators to adapt by: when they meet the target, so does the premise its own."""
-        if self.premise is None:
+        """The indicators to adapt by: when they meet the target, so do the sojourn times theirs."""
+        if self.sojourn is None:
             return self.indicators
-        weight = target / _PREMISE if self.sound else 1.0
-        return self.indicators.joined(Indicators(*(weight * part for part in self.premise)))
+        weight = target / _SOJOURN if self.sound else 1.0
+        return self.indicators.joined(Indicators(*(weight * part for part in self.sojourn)))
 
 
 def assess(
@@ -84,14 +86,14 @@ def assess(
     differences between neighbouring columns feel them. `which` picks the rows to report.
     One reading may also be taken of many splines, each with a row of `errors` and of `sizes`.
     """
-    felt = green @ _roughness(matrix) + _roughness(reading)
+    influence = green @ _roughness(matrix) + _roughness(reading)
     cuts = []
     for order in np.arange(2 * _ENDS), -1 - np.arange(2 * _ENDS):
         end, before = np.split(order, 2)
         slow = np.minimum(sizes[..., end].sum(-1) / (sizes[..., before].sum(-1) + 1e-300), 1)
         beyond = (green @ np.abs(matrix[:, end]) * sizes[..., end]).sum(axis=1)
         cuts.append((1 + _BEYOND * slow) * beyond)
-    caused = felt * errors
+    caused = influence * errors
     truncation = caused.sum(axis=1) + sum(cuts)
     return Indicators(caused.max(axis=0), np.max(cuts, axis=1), truncation[which], rounding[which])
 
@@ -140,8 +142,7 @@ class Refinement:
                 found = solution.at(y)
                 measure = _measure(coarse, solution, y, width, unit)
                 bound = np.where(measure < np.inf, measure * unit(found), np.inf)
-                better = (bound <= error) & np.isfinite(found)
-                value, error = np.where(better, found, value), np.where(better, bound, error)
+                value, error = sharper((value, error), (found, bound))
                 worst, floor = measure.max(), 4 * solution.indicators.rounding.max()
                 if worst <= max(self._tol, floor) or worst > best / 2 or self._spent:
                     return value, error

@@ -15,13 +15,14 @@ from functools import partial
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._common.floats import EPSILON, FloatArray
-from ...model import Model
-from .spline_boundary import Boundary, sojourn
-from .spline_generator import Operator
-from .spline_mesh import Mesh
-from .spline_refinement import Refinement, Solution
-from .spline_solver import first_mesh
+from ...._common.floats import EPSILON, FloatArray
+from ....model import Model
+from ..refine import sharper
+from .boundary import Boundary, sojourn
+from .generator import Operator
+from .mesh import Mesh
+from .refinement import Refinement, Solution
+from .solver import first_mesh
 
 _DEEPEST = 400.0  # -logit x
 
@@ -52,7 +53,7 @@ def slopes(
         rows, weights = zip(*(_reading(model, mesh, depth) for depth in depths), strict=True)
         boundary = Boundary(equations, right.sum(axis=1), total)
         read = boundary.readings(right, total, np.array(rows), np.outer(weights, at_zero), unit)
-        return read._replace(premise=sojourn(operator, equations))
+        return read._replace(sojourn=sojourn(operator, equations))
 
     depth = 3 - math.log(np.clip(tol, 1e-13, 1e-4) / degree / (1 + operator.strength))
     best = np.zeros(len(at_zero)), np.full(len(at_zero), np.inf)
@@ -65,8 +66,7 @@ def slopes(
         gap = np.abs(value - shallow)
         total_error = np.where(gap < 1e-3 * unit(value), error + 2 * gap, np.inf)
         total_error += _cancellation(model) * np.abs(value)
-        better = total_error <= best[1]
-        best = np.where(better, value, best[0]), np.where(better, total_error, best[1])
+        best = sharper(best, (value, total_error))
         settled = gap <= np.maximum(tol / 3 * unit(value), error)
         if settled.all() or depth >= _DEEPEST:
             return best

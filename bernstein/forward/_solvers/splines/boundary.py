@@ -12,10 +12,9 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import expit
 
-from ..._common.floats import EPSILON, FloatArray
-from .spline_generator import Equations, Operator
-from .spline_mesh import Mesh
-from .spline_refinement import Indicators, Solution, assess
+from ...._common.floats import EPSILON, FloatArray
+from .generator import Equations, Operator
+from .refinement import Indicators, Solution, assess
 
 
 class Boundary:
@@ -96,8 +95,8 @@ class Boundary:
             residual = right - matrix @ increments
         sizes, errors = np.abs(increments), equations.truncation(increments)
         greens = np.abs(lapack.dgetrs(*self._factors, reading.T, trans=1)[0].T) * self._rows
-        slips = 4 * EPSILON * (greens @ np.abs(matrix) + 4 * np.abs(reading))
-        rounding = (slips + greens[:, :-1] @ equations.uncertainty) @ sizes
+        sensitivity = 4 * EPSILON * (greens @ np.abs(matrix) + 4 * np.abs(reading))
+        rounding = (sensitivity + greens[:, :-1] @ equations.uncertainty) @ sizes
         rounding += greens @ (np.abs(residual) + 4 * EPSILON * np.abs(right) + 1e-300)
         values = reading @ increments + offsets
         parts = [
@@ -129,47 +128,41 @@ def sojourn(operator: Operator, equations: Equations) -> Indicators | None:
     return Boundary(equations, heterozygosity, 0.0).solution(operator.traps, 0.0).indicators
 
 
-def harmonic(operator: Operator, y: FloatArray, floor: float, mesh: Mesh) -> Solution:
+def harmonic(operator: Operator, equations: Equations, y: FloatArray, floor: float) -> Solution:
     """The h with A h = 0, h(0) = 0 and h(1) = 1."""
-    equations = operator.collocate(mesh)
-    solution = Boundary(equations, 0.0, 1.0).solution(y, floor)
-    return solution._replace(premise=sojourn(operator, equations))
+    return Boundary(equations, 0.0, 1.0).solution(y, floor)
 
 
-def harmonic_at_rest(operator: Operator, y: FloatArray, floor: float, mesh: Mesh) -> Solution:
+def harmonic_at_rest(
+    operator: Operator, equations: Equations, y: FloatArray, floor: float
+) -> Solution:
     """h at zeros of the drift, when Λ has no atom at 0.
 
     There h may have a cusp that no mesh resolves. But X waits there for its first jump, so h is
     the mean of h after that jump, which is h + A h / (rate of jumps), and the cusp cancels.
     """
-    h = Boundary(equations := operator.collocate(mesh), 0.0, 1.0)
+    h, mesh = Boundary(equations, 0.0, 1.0), equations.mesh
     after = operator.equations(mesh, y, selection=False)
     reading = mesh.ramps(y)[0] + after.matrix / (after.scale * operator.jump_rate)[:, None]
     value = reading @ h.increments
     indicators = h.indicators(reading / (np.abs(value) + floor)[:, None], np.arange(len(y)))
-    return Solution(lambda _: value, indicators, sojourn(operator, equations))
+    return Solution(lambda _: value, indicators)
 
 
-def potential(operator: Operator, y: FloatArray, floor: float, mesh: Mesh) -> Solution:
+def potential(operator: Operator, equations: Equations, y: FloatArray, floor: float) -> Solution:
     """The f with A f = -1 that vanishes at both ends."""
-    equations = operator.collocate(mesh)
-    solution = Boundary(equations, 1.0, 0.0).solution(y, floor)
-    return solution._replace(premise=sojourn(operator, equations))
+    return Boundary(equations, 1.0, 0.0).solution(y, floor)
 
 
 def potential_of_harmonic(
-    wait: float, operator: Operator, y: FloatArray, floor: float, mesh: Mesh
+    wait: float, operator: Operator, equations: Equations, y: FloatArray, floor: float
 ) -> Solution:
     """The w with A w = -h at the first half of y, and h at the second half.
 
     `wait` is the limit of w at 1. It is 1/Λ({1}) if only that atom can end the process, and
     otherwise 0. The atom's jumps land on 1 itself, where w = 0, which adds x to the source.
     """
-    equations, half = operator.collocate(mesh), len(y) // 2
-    h = Boundary(equations, 0.0, 1.0)
+    h, half = Boundary(equations, 0.0, 1.0), len(y) // 2
     w = Boundary(equations, h(equations.y) - (expit(equations.y) if wait else 0), wait)
-    indicators = w.solution(y[:half], floor).indicators.joined(
-        h.solution(y[half:], floor).indicators
-    )
-    premise = sojourn(operator, equations)
-    return Solution(lambda y: np.append(w(y[:half]), h(y[half:])), indicators, premise)
+    both = w.solution(y[:half], floor).indicators.joined(h.solution(y[half:], floor).indicators)
+    return Solution(lambda y: np.append(w(y[:half]), h(y[half:])), both)

@@ -17,9 +17,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
 from scipy.special import expit, exprel, log_expit
 
-from ..._common.floats import FloatArray
-from ..._common.quadrature import gauss
-from ...density import Density
+from ...._common.floats import FloatArray
+from ...._common.quadrature import gauss
+from ....density import Density
 
 # The table covers this range of logit u. Outside it each density is a pure power of r or of 1 - r.
 _LOW, _HIGH = -48.0, 36.0

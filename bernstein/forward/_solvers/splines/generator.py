@@ -1,6 +1,6 @@
 """The generator (3.4) as a matrix on the increments of a spline in y = logit x.
 
-With primes for derivatives in y, z for the frequency at y + t, and the kernel K of `jump_kernel`,
+With primes for derivatives in y, z for the frequency at y + t, and the kernel K of `kernel`,
 
     A f = s f' + Λ({0}) (f'' - (1-2x) f') / (2x(1-x)) + ∫ K e^(-|t|) (f'' - (1-2z) f')(y + t) dt
 
@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, log_expit
 
-from ..._common.floats import EPSILON, FloatArray
-from ..._common.quadrature import gauss
-from ...density import as_atoms, smooth_densities
-from ...model import Model
-from .jump_kernel import Kernel
-from .spline_mesh import Mesh
+from ...._common.floats import EPSILON, FloatArray
+from ...._common.quadrature import gauss
+from ....density import as_atoms, smooth_densities
+from ....model import Model
+from .kernel import Kernel
+from .mesh import Mesh
 
 _TABLE = 1e-12  # the relative error that summing thousands of logarithms leaves in the kernel
 _PAIRS = 2**14  # of a row and an atom in one block, whose terms then fit a processor's cache

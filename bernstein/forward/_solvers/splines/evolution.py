@@ -14,10 +14,10 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import expit
 
-from ..._common.floats import EPSILON, FloatArray
-from .spline_generator import Equations, Operator
-from .spline_mesh import Mesh
-from .spline_refinement import Indicators, Solution, assess
+from ...._common.floats import EPSILON, FloatArray
+from .generator import Equations, Operator
+from .mesh import Mesh
+from .refinement import Indicators, Solution, assess
 
 _POLE = 2 + 1j * math.sqrt(2)  # (1 + z/3)/(1 - 2z/3 + z²/6) = 1 + Re(_WEIGHT·z/(_POLE - z))
 _WEIGHT = 1 + 2j * math.sqrt(2)
@@ -55,11 +55,11 @@ def evolve(
         ends = states[:, member[[0, -1]]].reshape(mesh.size, -1)
         asked = np.repeat(y[groups[which] == group], len(total))
         found = system.indicators(asked, last, ends, (local * weights).max(axis=1))
-        slip = max(lost[ages <= last].max(), np.abs(states[:, member].sum(axis=0) - total).max())
-        indicators.append(found._replace(rounding=found.rounding + _LOST * slip))
-    premise = system.sojourn(operator.traps, times[-1]) if operator.traps.size else None
+        leak = max(lost[ages <= last].max(), np.abs(states[:, member].sum(axis=0) - total).max())
+        indicators.append(found._replace(rounding=found.rounding + _LOST * leak))
+    sojourn = system.sojourn(operator.traps, times[-1]) if operator.traps.size else None
     return Solution(
-        lambda y: mesh.evaluate(levels, y, columns), reduce(Indicators.joined, indicators), premise
+        lambda y: mesh.evaluate(levels, y, columns), reduce(Indicators.joined, indicators), sojourn
     )
 
 
@@ -130,7 +130,7 @@ class _System:
         return assess(green, self._equations.matrix, reading, errors, sizes, rounding, which)
 
     def sojourn(self, traps: FloatArray, time: float) -> Indicators:
-        """As `spline_boundary.sojourn`, but discounted at the rate 1/time."""
+        """As `boundary.sojourn`, but discounted at the rate 1/time."""
         equations, resolvent = self._equations, self._mass / time - self._matrix
         source = np.append(equations.scale * expit(equations.y) * expit(-equations.y), 0)
         state, reading = _solve(resolvent, source[:, None]), equations.mesh.ramps(traps)[0]

@@ -14,7 +14,7 @@ from scipy.interpolate import BSpline
 from scipy.sparse import csr_array
 from scipy.special import exprel
 
-from ..._common.floats import FloatArray
+from ...._common.floats import FloatArray
 
 DEGREE = 9  # of f; odd, so that each R_j' is centred on a cell
 GRADING = 0.16  # neighbouring cells differ in width by about this fraction at most

@@ -1,0 +1,1 @@
+"""Adaptive splines in y = logit x, which hold where polynomials lose tiny values."""
