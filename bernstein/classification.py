@@ -53,7 +53,7 @@ def classify(model: Model) -> Classification:
     >>> result.leaves, result.fate
     ('transient', 'a fixes')
     """
-    coalescent, rate = require(model).coalescent, model.decomposition.branching_rate
+    coalescent, rate = require(model, "classify").coalescent, model.decomposition.branching_rate
     return Classification(
         leaves=_LEAVES[coalescent.compare_impact(rate)],
         branching_rate=rate,
