@@ -79,7 +79,7 @@ def test_encodings(encoding, tmp_path):
     assert read_time_series(saved(tmp_path, CLEAN, encoding=encoding)) == EXPECTED
 
 
-@pytest.mark.parametrize("name", ["α-Gpdh", "Adh-é", "逢板", "a−b"])
+@pytest.mark.parametrize("name", ["α-Gpdh", "Adh-é", "逢板", "a−b", "\x1b[32mé\x1b[0m"])
 def test_utf_8_is_never_taken_for_another_encoding(name, tmp_path):
     assert list(read_time_series(saved(tmp_path, CLEAN.replace("Café", name)))) == [name, "B"]
 
@@ -91,6 +91,12 @@ def test_calendar_years_run_forward(heading, tmp_path):
     assert loci["counts"] == TimeSeries([-3000, -1000, 500, 1500], [2, 8, 20, 30], 40)
     assert heading in reading
     assert "forward: the first sample is at -3000, and the last at 1500" in reading
+
+
+def test_times_that_fall_are_pointed_out():
+    for heading, times, caution in ("year", [9, 5], 1), ("year", [5, 9], 0), ("BP", [9, 5], 0):
+        _, reading = read_loci({heading: times, "count": [1, 2], "size": 9})
+        assert reading.count("wrong sign") == caution
 
 
 def test_columns_are_read_as_their_file_is():
@@ -128,6 +134,7 @@ def test_names_that_differ_in_case_and_share_a_time_are_two_loci(tmp_path):
         ('year,count,size\n"296,125",1,9\n"116,5",2,9', "may be 296125 or 296.125"),
         ("year,count,size,Ne\n2000,5,6,10,50\n2010,5,7,10,50", "one cell more"),
         ("replicate,year,count,size\n1,0,1,9\n2,5,2,9", "has replicates"),
+        (CLEAN + "Total,-3000,11,1218", "row 5: it holds totals"),
         ("year,generation,count,size\n1,1,1,1", "could each be the time"),
         ("year,count,size\n#REF!,1,2", "row 2: the time"),
         ("year,frequency,size\n1,0.5,10", "no column for the count"),

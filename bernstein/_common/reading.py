@@ -1,6 +1,7 @@
 """Read what users type and save: text, rates of mutation, and stored results."""
 
 import json
+import math
 import os
 import re
 from collections.abc import Callable
@@ -32,7 +33,7 @@ def decode(content: bytes, name: object) -> str:
 
     # The library ranks by how much a text looks like prose, by which Greek or a minus sign in a
     # table speaks against UTF-8. So no reading is too odd, and UTF-8 with no zero byte comes first.
-    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1)
+    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)
     match = min(matches, key=lambda m: m.encoding != "utf_8" or 0 in content, default=None)
     if match is None:
         raise ModelError(

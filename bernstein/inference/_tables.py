@@ -122,6 +122,8 @@ class Table:
                     raise ModelError(f"it has {len(cells)} cells, and the header {width}", _EVEN)
                 if not name:
                     raise ModelError(f"the {role} has no name", "repeat the name in every row.")
+                if name.lower() == "total" and role in named:
+                    raise ModelError("it holds totals", "remove it.")
                 if values := read(self, named):
                     rows.append((*values, row))
             except ModelError as refusal:

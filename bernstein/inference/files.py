@@ -8,6 +8,7 @@ import math
 import os
 import re
 import shlex
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -88,7 +89,7 @@ def read_loci(source: Any, strict: bool = False) -> tuple[dict[str, Any], str]:
     if "replicate" in table.columns:
         raise ModelError(f"{path} has replicates", "give each a locus name of its own.")
     groups, faults = table.groups("locus", _sample)
-    unit, reading = _direction(table, {row[0] for rows in groups.values() for row in rows})
+    unit, reading = _direction(table, [[row[0] for row in rows] for rows in groups.values()])
     in_generations = bool(re.search(r"\bgen(eration)?s?\b", words(table.headings["time"])))
     loci: dict[str, Any] = {}
     for name, rows in groups.items():
@@ -144,12 +145,12 @@ def _sample(table: Table, cells: dict[str, str]) -> Row | None:
     return time, count, size
 
 
-def _direction(table: Table, times: set[float]) -> tuple[int, str]:
+def _direction(table: Table, times: list[list[float]]) -> tuple[int, str]:
     """The factor that makes the times run forward, and a sentence that says how they were read."""
     heading = table.headings["time"]
     name = re.sub(_CALENDAR, "", words(heading))
     ago, thousands = name == words(heading) and re.search(_AGO, name), re.search(_THOUSANDS, name)
-    low, high = min(times, default=0), max(times, default=0)
+    low, high = min(chain(*times), default=0), max(chain(*times), default=0)
     unknown = re.sub(f"{_AGO}|{_THOUSANDS}|{_NEUTRAL_WORDS}", "", name).strip()
     if unknown or (thousands and not ago and low >= 0):
         raise ModelError(
@@ -162,9 +163,12 @@ def _direction(table: Table, times: set[float]) -> tuple[int, str]:
             "drop their signs, or call the column 'year'.",
         )
     way, first, last = ("backward", high, low) if ago else ("forward", low, high)
+    falling = not ago and 0 <= low < high and all(t == sorted(t, reverse=True) for t in times)
     return (-1 if ago else 1) * (1000 if thousands else 1), (
         f"Time is the column {heading!r}, which counts {way}{' in thousands' * bool(thousands)}: "
         f"the first sample is at {first:.10g}, and the last at {last:.10g}."
+        + " The times fall: if they are years ago, say so, or s has the wrong sign."
+        * falling
     )
 
 

@@ -136,7 +136,7 @@ class FileFit:
 
 
 def fit_file(
-    file: str | os.PathLike[str],
+    file: Any,
     *,
     size: float,
     ploidy: int = 2,
@@ -154,7 +154,7 @@ def fit_file(
 
     Parameters
     ----------
-    file : str or Path
+    file : str, Path, DataFrame or dict
         As for `read_time_series`.
     size, ploidy, generation_time, coalescent, h, mutation
         As for `Population`. Two rates of mutation may also be text, as in "1e-6, 2e-6".
@@ -175,7 +175,7 @@ def fit_file(
     if measure.has_own_density:
         raise ModelError("a density given as a function cannot be written to a file", "use scan.")
     inputs: dict[str, Any] = {
-        "file": str(file),
+        "file": str(file) if isinstance(file, str | os.PathLike) else "table",
         "size": checks.real(size, "size"),
         "ploidy": checks.integer(ploidy, "ploidy"),
         "generation_time": _optional(generation_time, "generation_time"),
@@ -189,7 +189,9 @@ def fit_file(
     entries, reading = read_loci(file)
     series = {name: entry for name, entry in entries.items() if isinstance(entry, TimeSeries)}
     if not series:
-        raise located(f"{file},", next(e for e in entries.values() if isinstance(e, ModelError)))
+        raise located(
+            f"{inputs['file']},", next(e for e in entries.values() if isinstance(e, ModelError))
+        )
     clock(neutral, list(series.values()))
     if limit is None:
         first = inputs["since"]
@@ -211,7 +213,7 @@ def fit_file(
     result = FileFit(inputs, loci, tuple(notes), versions, reading=reading)
     if not (ranked := result.ranked()):
         name, row = next(iter(loci.items()))
-        raise ModelError(f"no locus of {file} can be fitted; {checks.shown(name)}: {row.note}")
+        raise ModelError(f"no locus can be fitted; {checks.shown(name)}: {row.note}")
     result.series.update({name: series[name] for name in ranked[:_SHOWN]})
     return result
 

@@ -105,6 +105,7 @@ def likelihood_profile(
     log_likelihood: ArrayLike,
     *,
     label: str | None = None,
+    mark: float | None = None,
     **settings: Any,
 ) -> None:
     """Draw a log-likelihood below its highest value, and the line that cuts the 95% interval.
@@ -119,25 +120,23 @@ def likelihood_profile(
         The two arrays of `Fit.profile`, or any such pair.
     label : str, optional
         The curve's name in the legend.
+    mark : float, optional
+        A value at which to put a dot on the curve.
     **settings
         Passed to ``ax.set``.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> likelihood_profile(ax, [0, 1, 2], [-9, -5, -6], xlabel="s")
-    >>> ax.lines[-1].get_ydata()
-    array([-4.,  0., -1.])
     """
     at = checks.floats(values, "values")
     heights = _below_the_best(log_likelihood, at.shape)
     if not ax.lines:
         ax.axhline(-fall(0.95), color=MUTED, linewidth=1.2, linestyle="--", label="95% interval")
     ax.plot(at, heights, label=label)
+    if mark is not None:
+        ax.plot(mark, np.interp(mark, at, heights), "o", color=LOWER_A, markersize=10)
     ax.locator_params(axis="x", nbins=5)
-    ax.set(**{"ylim": (-6, 0.3), "ylabel": "log-likelihood − its best"} | settings)
-    ax.legend(loc="lower center")
+    ax.set(
+        **{"ylim": (-6, 2.2 if label else 0.3), "ylabel": "log-likelihood − its best"} | settings
+    )
+    ax.legend(loc="upper center" if label else "lower center", ncols=2)
 
 
 def likelihood_surface(
