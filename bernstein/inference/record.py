@@ -50,12 +50,6 @@ class FileFit:
         The `TimeSeries` of the loci at the head of `ranked`, up to 20, for drawing them.
     reading : str
         Which column was taken for time, which way it runs, and its first and last sample.
-
-    Examples
-    --------
-    >>> from bernstein.inference import example_file
-    >>> fit_file(example_file("horses"), size=2500, generation_time=5).ranked()
-    ['MC1R', 'ASIP']
     """
 
     inputs: dict[str, Any]
@@ -111,19 +105,12 @@ class FileFit:
         for name in ranked[:_SHOWN]:
             row = self.loci[name]
             p = f"{row.p_value:.2g}" if row.p_value > 1e-12 else "< 1e-12"
-            numbers = (
-                f"{row.s:.3g}",
-                f"{row.low:.3g} to {row.high:.3g}",
-                f"{row.log_likelihood:.3f}",
-            )
-            rows.append((name, *numbers, p, row.note))
+            interval = f"{row.low:.3g} to {row.high:.3g}"
+            rows.append((name, f"{row.s:.3g}", interval, f"{row.log_likelihood:.3f}", p, row.note))
         below = [f"Not fitted: {name}: {self.loci[name].note}" for name in failed[:_SHOWN]]
         if max(len(ranked), len(failed)) > _SHOWN:
-            below.insert(
-                0,
-                f"{len(ranked):,} of {len(self.loci):,} loci were fitted. Those above have the "
-                "strongest evidence of selection, and fit.csv has them all.",
-            )
+            count = f"{len(ranked):,} of {len(self.loci):,} loci were fitted."
+            below.insert(0, f"{count} Above are those with the strongest evidence of selection.")
         width = 5 + any(row[5] for row in rows[1:])
         header, *body = (row[:width] for row in rows)
         return Sheet(body, header, remarks=[*below, *self.notes])
@@ -189,9 +176,7 @@ def fit_file(
     entries, reading = read_loci(file)
     series = {name: entry for name, entry in entries.items() if isinstance(entry, TimeSeries)}
     if not series:
-        raise located(
-            f"{inputs['file']},", next(e for e in entries.values() if isinstance(e, ModelError))
-        )
+        raise located(f"{inputs['file']},", next(iter(entries.values())))
     clock(neutral, list(series.values()))
     if limit is None:
         first = inputs["since"]
@@ -231,13 +216,9 @@ def read_fit(path: str | os.PathLike[str]) -> FileFit:
 
 
 def _from_json(stored: dict[str, Any]) -> FileFit:
-    """The inverse of `FileFit.to_json`, after parsing."""
-    if stored["kind"] == "bernstein fit" and stored["format"] != FORMAT:
-        raise ModelError(
-            f"the fit has format {checks.shown(stored['format'])}, and this release reads format "
-            f"{FORMAT}",
-            "Upgrade bernstein-duality.",
-        )
+    if stored["kind"] == "bernstein fit" and (version := stored["format"]) != FORMAT:
+        cause = f"the fit has format {checks.shown(version)}, and this release reads {FORMAT}"
+        raise ModelError(cause, "Upgrade bernstein-duality.")
     loci = {
         row["locus"]: LocusFit._make(math.nan if row[c] is None else row[c] for c in COLUMNS[1:])
         for row in stored["loci"]

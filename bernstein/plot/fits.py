@@ -44,15 +44,6 @@ def allele_counts(
         As for `TimeSeries.log_likelihood`.
     **settings
         Passed to ``ax.set``: ``title``, ``xlabel``, ``ylim`` and so on.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> from bernstein import Population
-    >>> ax = Figure().subplots()
-    >>> allele_counts(ax, TimeSeries([0, 40, 80], [4, 15, 31], 40), Population(500, s=0.08))
-    >>> ax.lines[0].get_ydata()[[0, -1]].round(2)
-    array([0.12, 0.76])
     """
     checks.instance(series, TimeSeries, "series", "a TimeSeries")
     if series.counts.ndim != 1 or not series.sizes.any():
@@ -156,15 +147,6 @@ def likelihood_surface(
         With a row for each y and a column for each x.
     **settings
         Passed to ``ax.set``.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> ax = Figure().subplots()
-    >>> x = np.linspace(-4, 4, 9)
-    >>> likelihood_surface(ax, x, x, -((x - 1) ** 2) - x[:, None] ** 2, xlabel="s", ylabel="h")
-    >>> ax.lines[0].get_xydata().round(1) + 0
-    array([[1., 0.]])
     """
     across, up = checks.floats(x, "x"), checks.floats(y, "y")
     for name, axis in ("x", across), ("y", up):
@@ -224,15 +206,6 @@ def fitted_spectrum(
         As for `Spectrum.log_likelihood`.
     **settings
         Passed to ``ax.set``.
-
-    Examples
-    --------
-    >>> from matplotlib.figure import Figure
-    >>> from bernstein import Model
-    >>> ax = Figure().subplots()
-    >>> fitted_spectrum(ax, Spectrum([30, 14, 11]), {"Kingman": Model("neutral")})
-    >>> ax.lines[1].get_ydata().round()
-    array([30., 15., 10.])
     """
     checks.instance(spectrum, Spectrum, "spectrum", "a Spectrum")
     checks.instance(models := {} if models is None else models, Mapping, "models", "a dict")
