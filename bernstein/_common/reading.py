@@ -1,9 +1,8 @@
-"""Read what users type and save: text, rates of mutation, and stored results."""
+"""Open a user's file as text, or a stored result as JSON."""
 
 import json
 import math
 import os
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -40,20 +39,6 @@ def decode(content: bytes, name: object) -> str:
             f"{name} is not text in UTF-8, UTF-16 or Windows-1252", "save it as UTF-8."
         )
     return str(match).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
-
-
-def split_rates(mutation: Any) -> Any:
-    """One rate of mutation or a pair, as `read_mutation` takes them, from text like "1e-6, 0"."""
-    if not isinstance(mutation, str):
-        return mutation
-    text = mutation.strip("()[] ").replace("−", "-")
-    if re.fullmatch(r"0,\d+|[1-9]\d*,\d+[eE]-\d+", text):
-        raise ModelError(
-            f"mutation = {text!r} has a comma, which could mark decimals or part two rates",
-            "write a decimal point, or a space after the comma.",
-        )
-    rates = re.split(r"\s*,\s*|\s+", text)
-    return rates if rates[1:] else text
 
 
 def read_stored(path: Any, build: Callable[[Any], _Result], kind: str, remedy: str) -> _Result:

@@ -18,9 +18,10 @@ import bernstein
 
 from .._common import checks
 from .._common.display import Sheet
-from .._common.reading import read_stored, split_rates
+from .._common.reading import read_stored
 from ..coalescent import Coalescent, Kingman
 from ..errors import AccuracyWarning, ModelError, located
+from ..model import read_mutation
 from ..population import Population
 from .files import read_loci
 from .scanning import LocusFit, scan, unfitted
@@ -168,7 +169,7 @@ def fit_file(
         "generation_time": _optional(generation_time, "generation_time"),
         "coalescent": str(measure),
         "h": checks.real(h, "h"),
-        "mutation": list(Population(1, mutation=split_rates(mutation)).mutation),
+        "mutation": [float(rate) for rate in read_mutation(mutation)],
         "since": _optional(since, "since"),
     }
     neutral, limit = _population(inputs, 0), _optional(s_max, "s_max", above=0)
