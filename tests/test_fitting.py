@@ -260,6 +260,6 @@ def test_the_drawn_path_is_the_mean_given_the_samples():
 def test_figures_refuse_the_wrong_shape():
     ax = Figure().subplots()
     with pytest.raises(ModelError, match="one locus"):
-        plot.allele_counts(ax, TimeSeries([0], [[1], [2]], 5))
+        plot.allele_counts(ax, TimeSeries([0], [[1]] * 21, 5))
     with pytest.raises(ModelError, match=r"\(3, 2\) is needed"):
         plot.likelihood_surface(ax, [0, 1], [0, 1, 2], np.zeros((2, 3)))
