@@ -1,5 +1,6 @@
 """Chapter 0 answers for whatever a reader may type, and chapters 1 and 2 show what they say."""
 
+import ast
 import math
 import re
 
@@ -89,7 +90,7 @@ def test_a_vague_route_is_never_said_to_agree(coalescent):
 @pytest.mark.parametrize(
     ("own", "message"),
     [
-        ("x = 0,1", "use a decimal point"),
+        ("x = 0,1", "with no comma, as 0.1"),
         ("x = 30", r"outside \[0, 1\]"),
         ("drift = '2x(1-x'", r"2x\(1-x"),
         ("coalescent = 'kingsman'", "kingman"),
@@ -101,10 +102,9 @@ def test_a_typing_mistake_is_named(own, message):
 
 
 def test_the_fixed_examples_do_not_depend_on_what_is_typed():
-    _, (portrait, *examples) = run_chapter(START)
-    _, (own, *others) = run_chapter(START, "drift, coalescent, x = 'genic(-9)', 'dirac(0.5)', 0.9")
-    assert portrait.png != own.png
-    assert examples and [p.png for p in examples] == [p.png for p in others]
+    code = "\n".join(cell.source for cell in CELLS[FIXED:] if cell.cell_type == "code")
+    read = {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
+    assert "bd" in read and not read & {"drift", "coalescent", "x", "own", "route"}
 
 
 def test_an_undiluted_rule_is_in_the_legend_once():

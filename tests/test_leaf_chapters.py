@@ -7,7 +7,7 @@ import pytest
 
 import bernstein as bd
 from bernstein.cli import chapters
-from tools.chapter_run import run_chapter, run_code
+from tools.chapter_run import run_code
 
 
 def run_cells(chapter, ids, namespace=None):
@@ -21,21 +21,16 @@ def run_cells(chapter, ids, namespace=None):
 
 
 def run_own(drift, coalescent):
-    namespace = run_cells(5, ["your-model"]) | {"drift": drift, "coalescent": coalescent}
-    cells = ["own-class", "own-law", "own-picture", "own-routes", "own-check"]
+    namespace = run_cells(5, ["your-model"]) | {"own_drift": drift, "own_coalescent": coalescent}
+    cells = ["own-form", "own-class", "own-law", "own-picture", "own-routes", "own-check"]
     return run_cells(5, cells, namespace)
-
-
-def test_another_drift_runs_to_the_end_and_leaves_the_examples_alone():
-    namespace, _ = run_chapter(chapters.find(5), own='drift = "x(1-x)"\ncoalescent = "kingman"')
-    assert namespace["own_law"].pmf(1) == pytest.approx(2 / math.expm1(2), rel=1e-10)
-    assert namespace["example"] == bd.Model("balancing(2)", "beta(alpha=1.5)")
 
 
 @pytest.mark.parametrize(
     ("drift", "coalescent", "one_leaf", "digits"),
     [
         ("neutral", "dirac(psi=0.5)", 1, 9),
+        ("x(1-x)", "kingman", 2 / math.expm1(2), 8),
         ("-x(1-x)", "bolthausen-sznitman", 1 / math.e, 8),
         ("x(1-x)", "star", 1 / 2, 2),
         ("100x(1-x)", "kingman", 200 / math.expm1(200), 8),
@@ -45,7 +40,7 @@ def test_the_readers_law_is_found_and_checked(drift, coalescent, one_leaf, digit
     namespace = run_own(drift, coalescent)
     law = namespace["own_law"]
     assert law.pmf(1) == pytest.approx(one_leaf, rel=1e-8, abs=0)
-    namespace["two_routes"](namespace["own"], law).require(digits)
+    namespace["two_routes"](namespace["own"](), law).require(digits)
     other = bd.Model("0.5x(1-x)", coalescent)
     assert not namespace["two_routes"](other, law).consistent
 

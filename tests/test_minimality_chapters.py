@@ -27,18 +27,20 @@ def ax():
 @pytest.mark.parametrize(
     ("own", "routes"),
     [
-        ("my_drift = 'diploid(sigma=2, h=0.9)'", 2),
-        ("my_drift = 'x^2(1-x)^2'; my_coalescent = 'beta(alpha=1.5)'", 2),
-        ("my_drift = '0'", 2),
-        ("my_drift = '-2x(1-x)(1-2x)'; my_coalescent = 'dirac(psi=0.5)'", 1),
+        ("own_drift = 'diploid(sigma=2, h=0.9)'", 2),
+        ("own_drift = 'x^2(1-x)^2'; own_coalescent = 'beta(alpha=1.5)'", 2),
+        ("own_drift = '0'", 2),
+        ("own_drift = '-2x(1-x)(1-2x)'; own_coalescent = 'dirac(psi=0.5)'", 1),
+        ("own_drift = 'genic(3)'; own_coalescent = 'dirac(0.5)'", 1),
     ],
 )
 def test_the_readers_model_in_chapter_7_needs_no_worked_example(own, routes):
     cells, namespace = code_cells(chapters.find(7), own), {}
     (start,) = (k for k, source in enumerate(cells) if own in source)
-    *_, picture, check = (run_code(source, namespace) for source in cells[:2] + cells[start:])
+    *_, picture, _, check = (run_code(source, namespace) for source in cells[start:])
     assert not picture.notes
     assert len(check.answers) == routes
+    assert ("does not apply" in repr(check)) == (routes == 1)
 
 
 def test_the_drift_given_back_is_drawn_from_the_rules_and_not_from_the_target(ax):
