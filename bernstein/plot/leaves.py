@@ -49,10 +49,10 @@ def phase_diagram(
         The title of the panel.
     """
     named = models if isinstance(models, Mapping) else {"": models}
-    points = {
-        name: (float(require(model).coalescent.impact), float(model.decomposition.branching_rate))
-        for name, model in named.items()
-    }
+    points = {}
+    for name, model in named.items():
+        impact = require(model, "phase_diagram").coalescent.impact
+        points[name] = float(impact), float(model.decomposition.branching_rate)
     if reach is None:
         finite = [number for point in points.values() for number in point if number < np.inf]
         reach = 1.6 * max(finite, default=0) or 1

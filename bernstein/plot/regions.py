@@ -308,7 +308,7 @@ def fates(ax: Axes, model: Model) -> None:
     model : Model
         One whose c(Λ) is finite.
     """
-    impact = float(require(model).coalescent.impact)
+    impact = float(require(model, "fates").coalescent.impact)
     if not np.isfinite(impact):
         raise ModelError(
             f"c(Λ) is infinite for Λ = {model.coalescent}, so either type can fix whatever the "
