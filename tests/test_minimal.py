@@ -23,7 +23,6 @@ from bernstein.selection import (
     regions,
     rho,
 )
-from bernstein.selection._simplex import column_generation
 from bernstein.selection._simplex.double_description import generators
 from bernstein.selection.polytope import extremal_points
 
@@ -103,7 +102,7 @@ def test_running_out_of_work_warns_and_keeps_the_drift(monkeypatch):
     drift = Drift("x(1-x)^5")
     answer, outcomes = minimal_decomposition(drift), set()
     for pivots in range(100):
-        monkeypatch.setattr(column_generation, "WORK", pivots * 30**2)
+        monkeypatch.setattr(linear_programme, "WORK", pivots * 30**2)
         try:
             assert minimal_decomposition(drift) == answer
             break
@@ -115,7 +114,7 @@ def test_running_out_of_work_warns_and_keeps_the_drift(monkeypatch):
         assert not tie or found.branching_rate == answer.branching_rate
         outcomes.add(tie)
     assert outcomes == {False, True}
-    monkeypatch.setattr(column_generation, "WORK", 0)
+    monkeypatch.setattr(linear_programme, "WORK", 0)
     with pytest.raises(ModelError, match="limit on work"):
         minimal_set(drift)
     with pytest.raises(ModelError, match="limit on work"):

@@ -178,9 +178,9 @@ def test_values_pickle_hash_and_show():
         (lambda: Thinning([]), "not square"),
         (lambda: Thinning(1), "not square"),
         (lambda: Thinning(np.eye(2)).apply({3: 1}), "only 2 rows"),
-        (lambda: precedes((1, 2), {2: 1}), "not a set of rates"),
+        (lambda: precedes((1, 2), {2: 1}), "or a mapping"),
         (lambda: tail_sums({2: -1}), "negative"),
-        (lambda: is_graph_minimal("x(1-x)"), "not a Decomposition"),
+        (lambda: is_graph_minimal("x(1-x)"), "give a Decomposition"),
         (lambda: graph_minimal_front("x(1-x)", 7), "limit of 6"),
     ],
 )

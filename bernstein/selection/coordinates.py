@@ -118,11 +118,7 @@ def single_size_rate(v: Point) -> Fraction:
 
 def require_decomposition(value: Any) -> Decomposition:
     """Refuse anything but a `Decomposition`."""
-    if not isinstance(value, Decomposition):
-        raise ModelError(
-            f"a {type(value).__name__} is not a Decomposition",
-            "give model.decomposition, or Decomposition(rates, rules).",
-        )
+    checks.instance(value, Decomposition, "decomposition", "a Decomposition, as a model has")
     return value
 
 

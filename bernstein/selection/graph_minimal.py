@@ -11,7 +11,7 @@ from ._simplex.double_description import Vector, generators
 from .certificate import Certificate
 from .coordinates import Point, described, dot, require_decomposition, rho
 from .decomposition import Decomposition
-from .linear_programme import LARGEST_COLD_START, Programme, within_budget
+from .linear_programme import LARGEST_COLD_START, Programme
 from .polytope import drawable
 from .thinning import Thinning, tail_sums
 
@@ -81,8 +81,7 @@ def thinnest(decomposition: Decomposition) -> Thinned:
     programme, certificate = _below(decomposition)
     thinner = decomposition
     if certificate.bound < decomposition.branching_rate:
-        with within_budget("choosing among the thinnest decompositions", programme.m):
-            programme.break_ties()
+        programme.break_ties()
         thinner = programme.decomposition()
     return Thinned(decomposition, thinner, Thinning.between(decomposition, thinner), certificate)
 
@@ -122,16 +121,15 @@ def _below(decomposition: Decomposition) -> tuple[Programme, Certificate]:
     """Minimise b(β′) over β′ ⪯ β. It is below b(β) unless β′ = β, as b is the sum of the tails."""
     drift, tails = require_decomposition(decomposition).drift, tail_sums(decomposition)
     m = len(tails) + 1
-    with within_budget("deciding graph-minimality", m):
-        if m > LARGEST_COLD_START:  # Theorem 2.36 often settles it, with half as many rows.
-            programme = Programme(rho(drift, m))
-            programme.find_feasible()
-            certificate = Certificate(drift, programme.minimise_branching_rate()[0])
-            if certificate.bound == decomposition.branching_rate:
-                return programme, certificate
-        programme = Programme(rho(drift, m), tails=tails)
+    if m > LARGEST_COLD_START:  # Theorem 2.36 often settles it, with half as many rows.
+        programme = Programme(rho(drift, m))
         programme.find_feasible()
-        normal, prices = programme.minimise_branching_rate()
+        certificate = Certificate(drift, programme.minimise_branching_rate()[0])
+        if certificate.bound == decomposition.branching_rate:
+            return programme, certificate
+    programme = Programme(rho(drift, m), tails=tails)
+    programme.find_feasible()
+    normal, prices = programme.minimise_branching_rate()
     return programme, Certificate(drift, normal, prices, tails)
 
 

@@ -10,12 +10,11 @@ from .._common.display import Table, short_number
 from .._common.floats import Number
 from ..drift import Drift, largest_size
 from ..errors import ModelError, warn
-from ._simplex.column_generation import WORK, Face, OutOfWork
 from .certificate import Certificate
 from .coordinates import Point, described, rho, single_size_rate
 from .cubic import CubicFamily
 from .decomposition import Decomposition
-from .linear_programme import Programme, within_budget
+from .linear_programme import WORK, Face, OutOfWork, Programme
 
 # Each case of the search for deterministic rules is charged this share of the budget, so that a
 # search of many small programmes also stops within seconds.
@@ -68,11 +67,11 @@ def minimal_decomposition(drift: Any, m: int | None = None) -> Decomposition:
         programme.break_ties()
     except OutOfWork:
         found = programme.decomposition() if feasible else _of_one_size(drift)
-        doubt = "the first among ties" if certified else "b-minimal"
+        claim = "the first among ties" if certified else "b-minimal"
         warn(
             f"the budget of work ran out at m = {m}: this decomposition has exactly the drift "
             f"given and b = {short_number(found.branching_rate)}, but it is not certified to be "
-            f"{doubt}. A smaller m or degree needs less work."
+            f"{claim}. A smaller m or degree needs less work."
         )
         return found
     return programme.decomposition()
@@ -162,13 +161,12 @@ class MinimalSet(Table):
                 return member
         if self.is_unique:
             return None
-        with within_budget("the search for deterministic rules", self.certificate.m):
-            return _search_deterministic(rho(self.least.drift, self.certificate.m), self._face)
+        return _search_deterministic(rho(self.least.drift, self.certificate.m), self._face)
 
     def __contains__(self, candidate: object) -> bool:
         return (
             isinstance(candidate, Decomposition)
-            and candidate.drift == self.certificate.drift
+            and candidate.drift.coefficients == self.certificate.drift.coefficients
             and candidate.branching_rate == self.branching_rate
             and max(candidate.rates, default=2) <= self.certificate.m
         )
@@ -208,12 +206,11 @@ def minimal_set(drift: Any, m: int | None = None) -> MinimalSet:
     drift = Drift(drift)
     m = largest_size(drift, m)
     programme = Programme(rho(drift, m))
-    with within_budget("describing all minimal decompositions", m):
-        programme.find_feasible()
-        normal, _ = programme.minimise_branching_rate()
-        face, other = dict(programme.face), deepcopy(programme)
-        programme.break_ties()
-        other.break_ties(greatest=True)
+    programme.find_feasible()
+    normal, _ = programme.minimise_branching_rate()
+    face, other = dict(programme.face), deepcopy(programme)
+    programme.break_ties()
+    other.break_ties(greatest=True)
     certificate = Certificate(drift, normal)
     return MinimalSet(programme.decomposition(), other.decomposition(), certificate, face)
 

@@ -164,9 +164,5 @@ class Thinning:
 def _read(rates: Rates) -> dict[int, Fraction]:
     if isinstance(rates, Decomposition):
         return rates.rates
-    if not isinstance(rates, Mapping):
-        raise ModelError(
-            f"{checks.shown(rates)} is not a set of rates",
-            "give a Decomposition, or a mapping from sizes such as {2: 1, 3: 0.5}.",
-        )
+    checks.instance(rates, Mapping, "rates", "a Decomposition, or a mapping such as {2: 1, 3: 0.5}")
     return Decomposition(rates, "uniform").rates

@@ -1,1 +1,1 @@
-"""Exact linear programming and convex hulls, in integers. It imports nothing from the package."""
+"""Exact linear programming and convex hulls, in integers."""

@@ -1,6 +1,4 @@
-"""A floating-point solution of the programme of `column_generation`, to start the exact one from.
-
-    minimise c·z  subject to  L z ≤ limits,  E z = target,  0 ≤ z_{n,j} ≤ z_{n,n}.
+"""A floating-point solution of the `linear_programme`, to start the exact one from.
 
 No result depends on its being right: it only says which vertices to try first.
 
@@ -15,7 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .column_generation import Vertex
+from ..coordinates import sampling_weights
 
 # These are set by the precision of floats, and not fitted. A poor value costs only time.
 _DIGITS = 9  # entries that agree this far are one level, and limits are loosened by as much
@@ -23,33 +21,31 @@ _UNUSED = 1e-12  # a block below this, with the target scaled to 1, is rounding 
 _MOST_PIVOTS = 20_000  # a guard against stalling: 25 for each of at most 819 variables
 
 
-def likely_vertices(
-    variables: Sequence[tuple[int, int]],
-    costs: np.ndarray,
-    equations: tuple[np.ndarray, Sequence[Fraction]],
-    inequalities: tuple[np.ndarray, Sequence[Fraction]],
-) -> list[Vertex]:
-    """The vertices that make up the solution of HiGHS, or none if it fails.
-
-    ``variables`` names the columns (n, j), block by block with j = 1, …, n. The constraints are
-    (E, target) and (L, limits).
-    """
+def likely_rules(rho: Sequence[Fraction], tails: Sequence[Fraction]) -> list[tuple[int, ...]]:
+    """The deterministic rules that the solution of HiGHS mixes, or none if it fails."""
     from scipy import optimize, sparse
 
-    (left, target), (limited, limits) = equations, inequalities
-    scale = max(map(abs, target)) or Fraction(1)
+    m = len(rho) + 1
+    variables = [(n, j) for n in range(2, m + 1) for j in range(1, n + 1)]
+    sizes = np.array([n * (j == n) for n, j in variables])  # ℓ in the column of β_ℓ, or else 0
+    drift = np.hstack([np.array(sampling_weights(n, m), float)[:, 1:] for n in range(2, m + 1)])
+    drift -= np.outer(np.arange(1, m) / m, sizes > 0)
+    # Ties go to small sizes, by a nudge just above the solver's tolerance of 1e-7.
+    costs = np.maximum(sizes - 1, 0) * (1 + 1e-6 * sizes)
+    tail_sums = np.less_equal.outer(np.arange(2, len(tails) + 2), sizes).astype(float)
+    scale = max(map(abs, rho)) or Fraction(1)
     index = {variable: k for k, variable in enumerate(variables)}
     cubes = sparse.lil_array((len(variables), len(variables)))
     for (n, j), k in index.items():
         if j < n:
             cubes[k, [k, index[n, n]]] = 1, -1
-    loose = [float(min(limit / scale, Fraction(10**_DIGITS))) + 10**-_DIGITS for limit in limits]
+    loose = [float(min(limit / scale, Fraction(10**_DIGITS))) + 10**-_DIGITS for limit in tails]
     result = optimize.linprog(
         costs,
-        A_ub=sparse.vstack([sparse.csr_array(limited), cubes]),
+        A_ub=sparse.vstack([sparse.csr_array(tail_sums), cubes]),
         b_ub=loose + [0] * len(variables),
-        A_eq=left,
-        b_eq=[float(value / scale) for value in target],
+        A_eq=drift,
+        b_eq=[float(value / scale) for value in rho],
         method="highs-ds",
         options={"maxiter": _MOST_PIVOTS},
     )
