@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
@@ -49,7 +50,7 @@ def exact(value: Any, name: str) -> Fraction:
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return Fraction(int(value.numerator), int(value.denominator))
     if isinstance(value, numbers.Real | Decimal | str) and not isinstance(value, bool):
-        top, slash, bottom = str(value).partition("/")
+        top, slash, bottom = str(value).replace("−", "-").partition("/")
         try:
             parts = Decimal(top), Decimal(bottom if slash else 1)
         except InvalidOperation:
@@ -64,6 +65,11 @@ def exact(value: Any, name: str) -> Fraction:
                     "use a number of ordinary size.",
                 )
             return Fraction(parts[0]) / Fraction(parts[1])
+    if isinstance(value, str) and re.fullmatch(r"\s*[+−-]?[\d.]*,[\d,.eE+-]+\s*", value):
+        raise ModelError(
+            f"{name} = {shown(value)} has a comma, which could mark decimals or thousands",
+            "write a decimal point, and no separator of thousands.",
+        )
     raise ModelError(f"{name} = {shown(value)} is not a number", "give one such as 2, 0.5 or 1/3.")
 
 
