@@ -228,8 +228,8 @@ def _mean_factors(density: Density, n: int, k: Any) -> FloatArray:
         shapes = np.column_stack([a + (block - 2), b + (n - block)])
         # In a long row, each block leaves out the nodes where all its laws are below e^-200.
         ends = shapes[[0, -1]] @ logs_of
-        felt = np.flatnonzero((ends.max(axis=1) - 200 < ends.T).any(axis=1) | (n <= _LARGEST_TABLE))
-        near = slice(felt[0], felt[-1] + 1) if k.size > 1 else slice(None)
+        used = np.flatnonzero((ends.max(axis=1) - 200 < ends.T).any(axis=1) | (n <= _LARGEST_TABLE))
+        near = slice(used[0], used[-1] + 1) if k.size > 1 else slice(None)
         logs = shapes @ logs_of[:, near]
         weights = w[near] * np.exp(logs - logs.max(axis=1, keepdims=True))
         means.append(weights @ values[near] / weights.sum(axis=1))

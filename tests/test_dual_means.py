@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy
+from agreement import agree
 from scipy.linalg import expm
 
 import bernstein as bd
@@ -23,10 +24,6 @@ MIXED = bd.Model(
     bd.Decomposition({2: 0.5, 4: 0.1}, {2: (0, 0.2, 1), 4: (0, 1, 0.3, 0.6, 1)}),
     "kingman + beta(alpha=1.5) + dirac(psi=0.3) / 2 + star / 4",
 )
-
-
-def holds(estimate, truth):
-    return np.all(np.abs(estimate - truth) <= estimate.error + 1e-15 * np.abs(truth))
 
 
 def from_the_definitions(model, cut):
@@ -72,7 +69,7 @@ def test_the_mean_at_a_time_is_the_matrix_exponential():
     expected = expm(0.2 * from_the_definitions(MIXED, 26)) @ start
     mean = backward.mean_at(MIXED, v, 0.2)
     for n in range(1, 9):
-        assert np.all(np.abs(mean.joint(n) - expected[level(n)]) <= mean.joint(n).error + 1e-11)
+        agree(mean.joint(n), expected[level(n)], atol=1e-8, uncertainty=1e-11)
     assert mean.error <= 1e-8
     assert backward.mean_at(MIXED, v, 0).conditional(3).value.tolist() == v
 
@@ -100,8 +97,8 @@ def test_v_forgets_all_but_its_ends():
 def test_levels_under_genic_selection(measure, pmf, s):
     mean = backward.stationary_mean(bd.Model(bd.Drift.genic(s), measure), levels=20)
     for n in 1, 2, 20:
-        assert holds(mean.probability(n), pmf(s, n))
-        assert holds(mean.conditional(n), np.array([0, *[s > 0] * (n - 1), 1]))
+        agree(mean.probability(n), pmf(s, n))
+        agree(mean.conditional(n), [0, *[s > 0] * (n - 1), 1], atol=1e-7)
 
 
 def test_rare_levels_keep_their_digits():
@@ -116,7 +113,7 @@ def test_partial_sums_rise_to_h():
     mean = backward.stationary_mean(MIXED)
     sums, h = mean.partial_sums(X).value, bd.fixation_probability(MIXED, X, method="forward")
     assert np.all(np.diff(sums, axis=0) >= 0)
-    assert np.all(np.abs(sums[-1] - h) <= mean.error + h.error)
+    agree(bd.Estimate(sums[-1], mean.error, "dual"), h, atol=1e-7)
     assert pickle.loads(pickle.dumps(mean)) == mean
 
 
@@ -124,7 +121,7 @@ def test_a_heavy_tail_is_reported():
     with pytest.warns(bd.AccuracyWarning, match="misses tol"):
         mean = backward.stationary_mean(bd.Model("x(1-x)", "star"))
     gap = np.abs(mean.partial_sums(X).value[-1] - cf.star_fixation(1, X))
-    assert 1e-8 < gap.max() <= mean.error
+    assert 1e-8 < gap.max() <= mean.error < 0.05
 
 
 @pytest.mark.parametrize(
@@ -133,8 +130,8 @@ def test_a_heavy_tail_is_reported():
 )
 def test_genic_selection_attains_the_bounds(measure, h):
     lower, upper = backward.fixation_bounds(bd.Model("1.5x(1-x)", measure), X)
-    assert holds(lower, h(-1.5, X))
-    assert holds(upper, h(1.5, X))
+    agree(lower, h(-1.5, X))
+    agree(upper, h(1.5, X))
 
 
 def test_other_rules_lie_strictly_within_the_bounds():
@@ -146,12 +143,12 @@ def test_other_rules_lie_strictly_within_the_bounds():
 @pytest.mark.parametrize("s", [-3, 0.5, 3])
 def test_the_series_of_kimuras_formula(s):
     expected = [0] + [(-2 * s) ** k / math.factorial(k) / math.expm1(-2 * s) for k in range(1, 16)]
-    assert holds(backward.fixation_series(bd.Model(bd.Drift.genic(s)), 15), np.array(expected))
+    agree(backward.fixation_series(bd.Model(bd.Drift.genic(s)), 15), expected, atol=1e-8)
 
 
 def test_the_series_with_a_geometric_tail():
     series = backward.fixation_series(bd.Model("0.3x(1-x)", "uniform"), 8)
-    assert holds(series[1:], math.exp(0.3) * (-math.expm1(0.3)) ** np.arange(8))
+    agree(series[1:], math.exp(0.3) * (-math.expm1(0.3)) ** np.arange(8), atol=1e-8)
 
 
 def test_the_series_solves_the_forward_equation():
@@ -169,16 +166,14 @@ def test_agreement_is_the_two_moments_of_lemma_6_4():
     found = backward.sample_agreement(MIXED, x, 5, t)
     all_a = bd.moment(MIXED, x, 5, t, method="forward")
     all_A = bd.moment(MIXED.mirrored(), 1 - x, 5, t, method="forward")
-    assert np.all(np.abs(found - all_a - all_A) <= found.error + all_a.error + all_A.error)
+    agree(found, bd.Estimate(all_a + all_A, all_a.error + all_A.error, "forward"), atol=1e-7)
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 40])
 def test_neutral_disagreement_in_exact_arithmetic(n):
     x = Fraction(1, 4)
     exact = sum(Fraction(2, k * k - k) * (1 - x**k - (1 - x) ** k) for k in range(2, n + 1))
-    assert holds(
-        backward.mean_disagreement_time(NEUTRAL, [0, 0.25], n), np.array([0, float(exact)])
-    )
+    agree(backward.mean_disagreement_time(NEUTRAL, [0, 0.25], n), np.array([0, float(exact)]))
 
 
 def test_disagreement_rises_towards_the_time_and_stays_under_the_bottleneck():

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from agreement import agree
 from reference import rows
 
 import bernstein as bd
@@ -16,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*misses tol:bernstein.AccuracyW
 
 X = np.array([1e-9, 0.01, 0.3, 0.99])
 NEUTRAL = bd.Model("neutral")
+MIXTURE = "0.4*kingman+0.7*beta(alpha=1.37)"
 REFUSED = {"beta(a=0.684, b=0.218)", "kingman + 0.26*dirac(psi=0.000538)"}
 
 
@@ -23,52 +25,49 @@ def each(quantity):
     return pytest.mark.parametrize("row", rows(quantity), ids=lambda row: row.id)
 
 
-def agree(first, second):
-    return np.all(np.abs(first - second) <= first.error + second.error)
-
-
-def holds(estimate, truth):
-    return np.all(np.abs(estimate - truth) <= estimate.error + 1e-15 * np.abs(truth))
+# Where the tail of L is a power of n, or no cut holds L, the dual cannot meet the tolerance.
+HEAVY = {"x(1-x)(1-2x)|star|0.3": 0.03}
+UNKNOWN = ("2x(1-x)(1-2x)|dirac", "500x(1-x)")
 
 
 @each("fixation_probability")
 def test_fixation_reference_values(row):
-    h = bd.fixation_probability(row.model, row.x, method="dual")
-    assert abs(h - row.value) <= h.error + row.uncertainty
-    if "dual" in row.route and row.model.coalescent != bd.Star():  # there P(L > n) ~ 1/n
-        assert h.relative_error <= 1e-8
+    if row.id.startswith(UNKNOWN):
+        with pytest.warns(bd.AccuracyWarning, match="misses tol"):
+            h = bd.fixation_probability(row.model, row.x, method="dual")
+        assert abs(h - row.value) <= h.error
+    else:
+        h = bd.fixation_probability(row.model, row.x, method="dual")
+        agree(h, row.value, rtol=HEAVY.get(row.id, 1e-8), uncertainty=row.uncertainty)
 
 
 @each("moment")
 def test_moment_reference_values(row):
     moment = bd.moment(row.model, row.x, row.n, row.t, method="dual")
-    assert abs(moment - row.value) <= moment.error + row.uncertainty
-    assert moment.error <= 1e-8
+    agree(moment, row.value, rtol=0, atol=1e-8, uncertainty=row.uncertainty)
 
 
-def by_the_dual(row, ask, *arguments):
-    """The answer, which must hold. Only a hard row may be refused, or have a wide error."""
+def by_the_dual(row, ask, *arguments, rtol):
+    """Only a hard row may be refused."""
     weak = row.model.decomposition.branching_rate < 6
     easy = weak and row.x >= 0.2 and "alpha=1.2" not in row.id
     try:
         answer = ask(row.model, row.x, *arguments, method="dual")
     except bd.ModelError as refusal:
         assert not easy and "out of reach" in refusal.cause
-        return None
-    assert abs(answer - row.value) <= answer.error + row.uncertainty
-    return answer if easy else None
+    else:
+        sharp = easy and row.model.coalescent == bd.Kingman()
+        agree(answer, row.value, rtol=rtol if sharp else 0.03, uncertainty=row.uncertainty)
 
 
 @each("mean_absorption_time")
 def test_mean_time_reference_values(row):
-    if (time := by_the_dual(row, bd.mean_absorption_time, row.given)) is not None:
-        assert time.relative_error <= (1e-8 if row.model.coalescent == bd.Kingman() else 0.03)
+    by_the_dual(row, bd.mean_absorption_time, row.given, rtol=1e-8)
 
 
 @each("absorption_time_cdf")
 def test_distribution_reference_values(row):
-    if (gone := by_the_dual(row, bd.absorption_time_cdf, row.t)) is not None:
-        assert gone.error <= (1e-7 if row.model.coalescent == bd.Kingman() else 0.05)
+    by_the_dual(row, bd.absorption_time_cdf, row.t, rtol=2e-7)
 
 
 @pytest.mark.parametrize("s", [-300, -20, -1e-17, 0, 1e-17, 2, 300])
@@ -88,15 +87,15 @@ def test_what_underflows_is_unknown_and_spoils_no_other_point():
 @pytest.mark.parametrize("s", [-3, -0.5, 2])
 def test_geometric_tails(s):
     h = bd.fixation_probability(bd.Model(bd.Drift.genic(s), "uniform"), X, method="dual")
-    assert holds(h, cf.bolthausen_sznitman_fixation(s, X))
-    assert np.all(h.relative_error <= 1e-8)
+    agree(h, cf.bolthausen_sznitman_fixation(s, X), rtol=1e-8)
 
 
-@pytest.mark.parametrize(("s", "reached"), [(-0.25, 1e-8), (0.25, 1e-8), (1, 1e-2), (-3, 1)])
+@pytest.mark.parametrize(("s", "reached"), [(-0.25, 1e-8), (0.25, 1e-8), (1, 1e-2), (-3, 1e-2)])
 def test_power_law_tails(s, reached):
     h = bd.fixation_probability(bd.Model(bd.Drift.genic(s), "star"), X, method="dual")
-    assert holds(h, cf.star_fixation(s, X))
-    assert h.relative_error[2] <= reached
+    exact = cf.star_fixation(s, X)
+    assert np.all(np.abs(h - exact) <= h.error + 1e-15 * exact)
+    agree(h[2], exact[2], rtol=reached if s > -1 else 0, atol=0.05 * (s < -1))
 
 
 @pytest.mark.parametrize("drift", ["-20x(1-x)", "-8x(1-x)(2-x)"])
@@ -107,15 +106,14 @@ def test_tiny_probabilities_with_multiple_mergers(drift):
     other = bd.Model(bd.selection.decomposition_with_rate(model.drift, rate), model.coalescent)
     first, second = (bd.fixation_probability(m, X, method="dual", tol=1e-6) for m in (model, other))
     assert first.value[0] < 1e-12
-    assert agree(first, second)
-    assert max(first.relative_error.max(), second.relative_error.max()) <= 1e-6
+    agree(first, second, rtol=2e-6)
 
 
 @pytest.mark.parametrize("sigma", [20, 35])
 def test_strong_balancing_selection_loses_no_digits(sigma):
     model = bd.Model(f"{sigma}x(1-x)(0.9-2x)")
     h = bd.fixation_probability(model, X, method="dual")
-    assert agree(h, bd.fixation_probability(model, X, method="scale"))
+    agree(h, bd.fixation_probability(model, X, method="scale"))
     assert np.all(h.relative_error <= 1e-8)
 
 
@@ -124,14 +122,14 @@ def test_strong_balancing_selection_with_multiple_mergers():
         bd.Model("12x(1-x)(1-2x)", "beta(1.9)"), [0.25, 0.5, 0.75], method="dual"
     )
     assert abs(h[1] - 0.5) <= h.error[1] <= 1e-8
-    assert abs(h[0] + h[2] - 1) <= h.error[0] + h.error[2]
+    agree(h[0], bd.Estimate(1 - h[2], h.error[2], "dual"))
 
 
 def test_a_wasteful_ancestry_of_no_selection_is_neutral():
     idle = bd.Model(bd.Decomposition({2: 1, 4: 0.5}, "uniform"), "beta(1.5)")
-    assert holds(bd.fixation_probability(idle, X, method="dual"), X)
+    agree(bd.fixation_probability(idle, X, method="dual"), X)
     heterozygosity = bd.expectation(idle, X, [0, 1, 0], 0.7, method="dual")
-    assert holds(heterozygosity, 2 * X * (1 - X) * math.exp(-0.7))
+    agree(heterozygosity, 2 * X * (1 - X) * math.exp(-0.7), atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +144,7 @@ def test_a_wasteful_ancestry_of_no_selection_is_neutral():
 def test_both_sides_of_the_duality(drift, measure, t):
     ask = bd.Model(drift, measure), X[:, None], [2, -1, 0.5, 3], t
     dual = bd.expectation(*ask, method="dual")
-    assert agree(dual, bd.expectation(*ask, method="forward"))
+    agree(dual, bd.expectation(*ask, method="forward"), atol=1e-7)
     assert np.all(dual.error <= 1e-8)
 
 
@@ -171,11 +169,10 @@ def test_exploding_leaves_give_no_digit_and_say_so():
 def test_mean_times_under_kingman(given):
     x = np.array([0.3, 0.5, 0.6])
     neutral = bd.mean_absorption_time(NEUTRAL, x, given, method="dual")
-    assert holds(neutral, cf.kingman_absorption_time(x, given=given))
+    agree(neutral, cf.kingman_absorption_time(x, given=given), rtol=1e-6)
     model = bd.Model("2x(1-x)(1-3x)")
     dual = bd.mean_absorption_time(model, x, given, method="dual")
-    assert agree(dual, bd.mean_absorption_time(model, x, given, method="scale"))
-    assert max(neutral.relative_error.max(), dual.relative_error.max()) <= 1e-6
+    agree(dual, bd.mean_absorption_time(model, x, given, method="scale"), rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -203,7 +200,7 @@ def test_extrapolation_is_right_or_refuses_where_orders_agree_by_accident(measur
             assert "out of reach" in str(refusal)
         else:
             forward = ask(method="forward")
-            assert agree(dual, forward)
+            assert np.all(np.abs(dual - forward) <= dual.error + forward.error)
             digits += [bd.compare(a=a, b=b).digits for a, b in zip(dual, forward, strict=True)]
     assert (max(digits, default=0) > 0) == (measure not in REFUSED)
 
@@ -225,11 +222,24 @@ def test_a_point_out_of_reach_is_unknown_beside_one_that_is_not():
     [
         (bd.fixation_probability, "-2x(1-x)(1-2x)", "dirac(0.5)", [0.3], "Proposition 2.27"),
         (bd.mean_absorption_time, "x(1-x)", "star", [0.3, "fixation"], "comes down from infinity"),
-        (bd.mean_absorption_time, "0", "kingman", [1e-6], "out of reach"),
-        (bd.mean_absorption_time, "500x(1-x)", "kingman", [0.3], "out of reach"),
-        (bd.mean_absorption_time, "0", "beta(1.01)", [0.3], "out of reach"),
+        (bd.mean_absorption_time, "0", "kingman", [1e-6], "x is so near 0 or 1"),
+        (bd.mean_absorption_time, "500x(1-x)", "kingman", [0.3], "selection adds lines"),
+        (bd.mean_absorption_time, "0", "beta(1.01)", [0.3], r"falls like n\^-0.01"),
+        (
+            bd.mean_absorption_time,
+            "x(1-x)(2.7-6.1x+1.3x^2)",
+            MIXTURE,
+            [0.3],
+            "sum of several parts",
+        ),
         (bd.absorption_time_cdf, "0", "beta(1.5)", [0.978, 0.09], "out of reach"),
-        (bd.absorption_time_cdf, "0", "kingman + dirac(0.001)", [0.3, 1], "ψ near 0"),
+        (
+            bd.absorption_time_cdf,
+            "0",
+            "kingman + dirac(0.001)",
+            [0.3, 1],
+            "do not resolve the family sizes",
+        ),
     ],
 )
 def test_refusals(ask, drift, measure, arguments, cause):

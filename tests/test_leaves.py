@@ -6,6 +6,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
+from agreement import agree
 import sympy
 
 import bernstein as bd
@@ -171,7 +172,7 @@ def test_a_users_density_gives_what_the_same_beta_does():
     mine, known = (bd.Model("3x(1-x)", measure) for measure in (own, beta))
     assert backward.tail_exponent(mine) == close(backward.tail_exponent(known), 1e-9)
     times = [bd.mean_bottleneck_time(model, 10**6, tol=1e-6) for model in (mine, known)]
-    assert abs(times[0] - times[1]) <= times[0].error + times[1].error
+    agree(*times, rtol=2e-6)
 
 
 @pytest.mark.parametrize("measure", ["dirac(psi=0.3)", "beta(alpha=0.5)", "beta(a=2, b=3)"])

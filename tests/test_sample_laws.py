@@ -11,7 +11,7 @@ import pytest
 
 import bernstein as bd
 from benchmarks.cases import draw
-from bernstein.backward._solvers import sample_levels
+from bernstein.backward._solvers import sample_levels, uniformisation
 from bernstein.forward._solvers import legendre_laws
 
 with (Path(__file__).parent / "data" / "samples.csv").open(encoding="utf-8", newline="") as file:
@@ -109,7 +109,7 @@ def test_a_barrier_is_not_crossed_by_rounding():
 def test_errors_cover_on_random_models(index, monkeypatch):
     monkeypatch.setattr(legendre_laws, "SIZES", legendre_laws.SIZES[:9])
     monkeypatch.setattr(sample_levels, "largest_cut", lambda model: 40)
-    monkeypatch.setattr(sample_levels, "MAX_WORK", 1e8)
+    monkeypatch.setattr(uniformisation, "MAX_WORK", 5e7)
     case, rng = draw(index), np.random.default_rng(index)
     rates = 10 ** (rng.uniform(-8, -3, 2) if index % 3 == 0 else rng.uniform(-2, 1, 2))
     model = bd.Model(case.drift, case.model().coalescent, mutation=rates)

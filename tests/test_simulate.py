@@ -21,8 +21,8 @@ from scipy.stats import chisquare, hypergeom, kstest
 import bernstein as bd
 from benchmarks import bias
 from bernstein import plot, simulate
+from bernstein.simulate import frequency_paths as population
 from bernstein.simulate import leaf_paths as ancestors
-from bernstein.simulate import moran_paths as population
 from bernstein.simulate._kernels import frequency_process as frequency
 from bernstein.simulate._kernels import moran_loop
 from bernstein.simulate._kernels import threads as runner
@@ -332,8 +332,8 @@ def test_a_block_of_short_replicates_heeds_an_interruption(name, monkeypatch):
     signal = np.zeros(runner.SIGNAL_LENGTH)
     signal[runner.STOP] = 1
 
-    def interrupted(work, replicates, *_):
-        work(slice(0, replicates), np.random.default_rng(0), signal)
+    def interrupted(loop, outputs, *_):
+        loop(np.random.default_rng(0), (signal, *outputs))
         raise KeyboardInterrupt
 
     for module in ancestors, frequency, population:

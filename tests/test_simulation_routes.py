@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from agreement import agree
 from reference import rows
 from scipy.special import digamma, expit
 from scipy.stats import binom
@@ -23,8 +24,8 @@ def one(number):
     return np.array([float(number)])
 
 
-def covers(estimate, truth):
-    return np.all(np.abs(estimate.value - truth) <= estimate.error)
+def misses(estimate, truth):
+    return np.any(np.abs(estimate.value - truth) > estimate.error)
 
 
 def by_id(quantity):
@@ -34,46 +35,52 @@ def by_id(quantity):
 @by_id("fixation_probability")
 def test_fixation_probability(row):
     h = simulated(bd.fixation_probability, row.model, one(row.x), **SAMPLING)
-    assert covers(h, row.value) and h.error > 0
-    assert h.error < 0.045 or str(row.model.drift) == str(bd.Drift.balancing(50))
+    assert h.error > 0
+    if row.model.drift == bd.Drift.balancing(50):  # most paths are still undecided at the limit
+        assert not misses(h, row.value) and h.value - h.error < 0.01
+    else:
+        agree(h, row.value, rtol=0, atol=0.045)
 
 
 @by_id("mean_absorption_time")
 def test_mean_absorption_time(row):
     time = simulated(bd.mean_absorption_time, row.model, one(row.x), given=row.given, **SAMPLING)
-    assert covers(time, row.value)
-    assert row.given or not covers(time, 1.3 * row.value)  # a slower clock
+    if row.given:  # few paths may end that way
+        assert not misses(time, row.value)
+    else:
+        agree(time, row.value, rtol=0.25)
 
 
 @by_id("absorption_time_cdf")
 def test_absorption_time_cdf(row):
     t = row.t * np.array([1, 0.7, 1])
     cdf = simulated(bd.absorption_time_cdf, row.model, np.full(3, row.x), t, **SAMPLING)
-    assert [covers(entry, row.value) for entry in cdf] == [True, False, True]
+    agree(cdf[::2], row.value, rtol=0, atol=0.045)
+    assert misses(cdf[1], row.value)
 
 
 def test_expectation_on_a_grid_of_starts_and_times():
     x, t = np.array([0.5, 0.1, 0.5, 0.1]), np.array([2, 0.3, 0.3, 2])
     model, v = bd.Model("0", "beta(alpha=1.2)"), np.array([-1.0, 3, -1])
     mean = simulated(bd.expectation, model, x, v, t, replicates=5000, rng=1)
-    assert covers(mean, 8 * x * (1 - x) * np.exp(-t) - 1)
-    assert not covers(mean, 8 * x * (1 - x) * np.exp(-1.4 * t) - 1)
+    agree(mean, 8 * x * (1 - x) * np.exp(-t) - 1, rtol=0, atol=0.07)
+    assert misses(mean, 8 * x * (1 - x) * np.exp(-1.4 * t) - 1)
 
 
 def test_conditional_times():
     model, x = bd.Model("0"), 0.3
     for given, share in (("fixation", x), ("loss", 1 - x)):
         time = simulated(bd.mean_absorption_time, model, one(x), given=given, **SAMPLING)
-        assert covers(time, -2 * (1 - share) * math.log1p(-share) / share) and time.error < 0.4
+        agree(time, -2 * (1 - share) * math.log1p(-share) / share, rtol=0.25)
     star = bd.Model("x(1-x)", "star")
     time = simulated(bd.mean_absorption_time, star, one(0.1), given="fixation", **SAMPLING)
-    assert covers(time, 1.716) and not covers(time, 1)
+    agree(time, 1.716, rtol=0.25, atol=0.1)
 
 
 @pytest.mark.parametrize("x", [1e-9, 1e-4, 1 - 1e-9])
 def test_the_mean_time_allows_for_the_rare_paths_that_make_most_of_it(x):
     time = simulated(bd.mean_absorption_time, bd.Model("0"), one(x), given=None, **SAMPLING)
-    assert covers(time, -2 * (x * math.log(x) + (1 - x) * math.log1p(-x))) and time.error < 0.05
+    agree(time, -2 * (x * math.log(x) + (1 - x) * math.log1p(-x)), rtol=0, atol=0.05)
 
 
 def test_a_trap_that_no_replicate_met_makes_the_mean_time_unknown():
@@ -86,7 +93,7 @@ def test_a_trap_that_no_replicate_met_makes_the_mean_time_unknown():
 def test_fixation_is_not_decided_where_selection_still_pulls_back(s, x):
     model = bd.Model(bd.Drift.genic(s), "bolthausen-sznitman")
     h = simulated(bd.fixation_probability, model, one(x), **SAMPLING)
-    assert covers(h, x / (x + (1 - x) * math.exp(-s))) and h.error < 0.045
+    agree(h, x / (x + (1 - x) * math.exp(-s)), rtol=0, atol=0.045)
 
 
 @pytest.mark.parametrize("s", [-1000, 0.001, 1000])
@@ -112,12 +119,12 @@ def test_bottleneck_time_from_infinity(alpha):
     model = bd.Model("0", bd.Beta(alpha=alpha))
     time = simulated(bd.mean_bottleneck_time, model, math.inf, **SAMPLING)
     exact = alpha * (digamma(1 + 1 / (alpha - 1)) + np.euler_gamma)
-    assert covers(time, exact) and not covers(time, 1.6 * exact)
+    assert not misses(time, exact) and misses(time, 1.6 * exact)
 
 
 def test_bottleneck_time_without_coming_down():
     star = simulated(bd.mean_bottleneck_time, bd.Model("x(1-x)", "2*star"), math.inf, **SAMPLING)
-    assert covers(star, 0.5) and star.error < 0.1
+    agree(star, 0.5, rtol=0.2)
     stays = simulated(
         bd.mean_bottleneck_time, bd.Model("0", "dirac(psi=0.5)"), math.inf, **SAMPLING
     )
@@ -127,7 +134,7 @@ def test_bottleneck_time_without_coming_down():
 def test_bottleneck_time_of_a_sample():
     model = bd.Model("0", "beta(alpha=1.5)")
     time = simulated(bd.mean_bottleneck_time, model, 100, replicates=100_000, rng=1)
-    assert covers(time, 2.1131308462) and not covers(time, 1.02 * 2.1131308462)
+    agree(time, 2.1131308462, rtol=0.01)
     assert time == simulated(bd.mean_bottleneck_time, model, 100, replicates=100_000, rng=time.seed)
 
 

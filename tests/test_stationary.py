@@ -7,6 +7,7 @@ from functools import cache
 import mpmath
 import numpy as np
 import pytest
+from agreement import agree
 from matplotlib.figure import Figure
 
 import bernstein as bd
@@ -21,8 +22,8 @@ def stationary(drift, measure):
     return bd.stationary_leaves(bd.Model(drift, measure))
 
 
-def holds(estimate, truth, rounding=1e-14):
-    return abs(estimate.value - truth) <= estimate.error + rounding * truth
+def holds(estimate, truth, rtol=1e-6):
+    return agree(estimate, float(truth), rtol=rtol, uncertainty=1e-14 * float(truth))
 
 
 def sigmas(samples, mean):
@@ -53,7 +54,7 @@ def test_closed_forms_lie_within_the_stated_errors(measure, s):
     if mean == math.inf:
         assert law.mean() == math.inf and "n^(-0.2)" in law.mean().reason
     else:
-        assert holds(law.mean(), mean) and law.mean().relative_error < 1e-6
+        assert holds(law.mean(), mean)
 
 
 def test_a_heavy_tail_is_reported_and_continued():
@@ -93,7 +94,7 @@ def test_a_heavy_law_generates_the_fixation_probability_of_the_forward_equation(
     )
     series = x[:, None] ** np.arange(1, law.cut + 1) @ law.probabilities
     assert law.left_out > 1e-3
-    assert (np.abs(series - h.value) <= h.error + law.table_error / (1 - x)).all()
+    agree(bd.Estimate(series, law.table_error / (1 - x), "dual"), h, atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -169,7 +169,7 @@ class Diagram(Table):
             kinds = [history[line][-1][1] for line in event.parents]
             kinds += [event.to] if isinstance(event, Mutation) else []
             winner = _winner(event, kinds, rules) if isinstance(event, Selective) else kinds[0]
-            for line in event.heirs:
+            for line in event.offspring:
                 if not history[line] or history[line][-1][1] != winner:
                     history[line].append((event.time, winner))
         pieces = (

@@ -1,7 +1,7 @@
 """The events of ancestral graphs and of the Moran particle picture.
 
 A time says how long before the present an event happened. Every event gives one type to its
-`heirs`, the lines on its present side, and takes it from its `parents`, the lines on its past side.
+`offspring`, the lines on its present side, and takes it from its `parents`, on its past side.
 """
 
 from collections.abc import Iterable
@@ -43,9 +43,11 @@ class Event:
         raise NotImplementedError
 
     @property
-    def heirs(self) -> tuple[int, ...]:
+    def offspring(self) -> tuple[int, ...]:
         """The lines that take the outcome."""
         raise NotImplementedError
+
+    heirs = property(lambda self: self.offspring, doc="Another name for `offspring`.")
 
     def _read(self, one: str, many: str) -> None:
         """Check and store the time, the field that names one line and the one that names many."""
@@ -78,7 +80,7 @@ class Selective(Event):
                 raise ModelError(f"coin = {self.coin:g} is outside [0, 1)", "give less than 1.")
 
     @property
-    def heirs(self) -> tuple[int, ...]:
+    def offspring(self) -> tuple[int, ...]:
         """The line that started the event."""
         return self.parents[:1]
 
@@ -143,7 +145,7 @@ class Coalescence(Event):
         return (self.into,)
 
     @property
-    def heirs(self) -> tuple[int, ...]:
+    def offspring(self) -> tuple[int, ...]:
         """The lines that merge."""
         return tuple(self.lines)
 
@@ -180,7 +182,7 @@ class Mutation(Event):
         return ()
 
     @property
-    def heirs(self) -> tuple[int, ...]:
+    def offspring(self) -> tuple[int, ...]:
         """The line that mutates."""
         return (self.line,)
 
@@ -242,6 +244,6 @@ class Reproduction(Event):
         return (self.parent,)
 
     @property
-    def heirs(self) -> tuple[int, ...]:
+    def offspring(self) -> tuple[int, ...]:
         """The places that its offspring take."""
         return tuple(self.replaced)

@@ -79,7 +79,7 @@ class AncestralGraph(Diagram):
         self._record(events, (Branching, Coalescence, Mutation), horizon, rule, seed)
         births, ended = dict.fromkeys(roots, 0.0), {}
         for event in self.events:
-            for line in event.heirs:
+            for line in event.offspring:
                 if line not in births:
                     raise ModelError(
                         f"line {line} does not exist at time {event.time:g}",
@@ -87,7 +87,7 @@ class AncestralGraph(Diagram):
                     )
                 if isinstance(event, Coalescence | Mutation):
                     ended[line] = Segment(line, births.pop(line), event.time)
-            for line in set(event.parents).difference(event.heirs):
+            for line in set(event.parents).difference(event.offspring):
                 if line in births or line in ended:
                     raise ModelError(
                         f"the new line at time {event.time:g} has the label {line}, which is taken",
@@ -102,7 +102,7 @@ class AncestralGraph(Diagram):
     @property
     def leaf_counts(self) -> tuple[int, ...]:
         """The leaf process L at time 0 and after each event."""
-        steps = (len(event.parents) - len(event.heirs) for event in self.events)
+        steps = (len(event.parents) - len(event.offspring) for event in self.events)
         return tuple(accumulate(steps, initial=len(self.roots)))
 
     def cut(self, events: int) -> AncestralGraph:
@@ -165,8 +165,8 @@ class AncestralGraph(Diagram):
                 vector = selection_matrix(n, rules[len(event.parents)], exact=exact) @ vector
             elif isinstance(event, Mutation):
                 vector = mutation_matrix(n, int(event.to == "a"), exact=exact) @ vector
-            elif len(event.heirs) > 1:
-                vector = coalescence_matrix(n, len(event.heirs), exact=exact) @ vector
+            elif len(event.offspring) > 1:
+                vector = coalescence_matrix(n, len(event.offspring), exact=exact) @ vector
         return vector
 
     def selection_polynomial(self, x: Any, *, rule: Rules = None) -> Any:
@@ -215,12 +215,12 @@ class AncestralGraph(Diagram):
         lines = list(self.roots)
         all_a = np.array([Fraction(0), Fraction(1)], number)[_all_a(len(lines))]
         for event in self.events:
-            kept = [line for line in lines if line not in event.heirs]
+            kept = [line for line in lines if line not in event.offspring]
             older = np.arange(2 ** (len(kept) + len(event.parents)))
             lose = np.zeros_like(older)
             for j, line in enumerate(kept):
                 lose |= (older >> j & 1) << lines.index(line)
-            win = lose + sum(1 << lines.index(line) for line in event.heirs)
+            win = lose + sum(1 << lines.index(line) for line in event.offspring)
             vector: Sequence[Any] = (
                 (int(event.to == "a"),) if isinstance(event, Mutation) else (0, 1)
             )

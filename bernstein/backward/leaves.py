@@ -37,7 +37,7 @@ def leaf_generator(model: Model, cut: int) -> FloatArray:
            [ 1., -3.,  2.],
            [ 0.,  3., -3.]])
     """
-    ending = float(sum(require(model, mutation=True).mutation))
+    ending = float(sum(require(model, "leaf_generator", mutation=True).mutation))
     cut = checks.integer(cut, "cut", least=1, most=MAX_DENSE_CUT)
     rates = np.zeros((cut, cut))
     for n, row in merger_rows(model.coalescent, cut):
@@ -51,18 +51,11 @@ def leaf_generator(model: Model, cut: int) -> FloatArray:
     return rates
 
 
-def leaking_generator(model: Model, cut: int) -> FloatArray:
-    """`leaf_generator` with one more state, absorbing, for the branchings that pass the cut."""
-    rates = np.pad(leaf_generator(model, cut), (0, 1))
-    escape = escape_rates(model, len(rates) - 1)
-    rates[:-1, -1] = escape
-    rates[:-1, :-1] -= np.diag(escape)
-    return rates
-
-
 def ending_generator(model: Model, cut: int) -> FloatArray:
-    """`leaking_generator` with yet another absorbing state, for when mutation has left no leaf."""
-    rates = np.pad(leaking_generator(model, cut), (0, 1))
+    """`leaf_generator` and two absorbing states: L has passed the cut, or no leaf is left."""
+    rates = np.pad(leaf_generator(model, cut), (0, 2))
+    rates[:-2, -2] = escape = escape_rates(model, len(rates) - 2)
+    rates[:-2, :-2] -= np.diag(escape)
     rates[0, -1] = float(sum(model.mutation))
     return rates
 
@@ -90,11 +83,8 @@ def leaf_law(model: Model, n: int, t: float, *, cut: int = 200) -> FloatArray:
     >>> leaf_law(Model("0", "kingman"), 2, math.log(4), cut=2).round(6)
     array([0.75, 0.25, 0.  ])
     """
-    rates = leaking_generator(model, cut)
-    n = checks.integer(n, "n", least=1, most=len(rates) - 1)
-    if any(model.mutation):
-        return law_at(ending_generator(model, cut), n, t)[:-1]
-    return law_at(rates, n, t)
+    rates = ending_generator(require(model, "leaf_law", mutation=True), cut)
+    return law_at(rates, checks.integer(n, "n", least=1, most=len(rates) - 2), t)[:-1]
 
 
 def stationary_cut(model: Model, cut: int) -> FloatArray:
@@ -115,7 +105,7 @@ def stationary_cut(model: Model, cut: int) -> FloatArray:
     >>> stationary_cut(Model("x(1-x)", "kingman"), 3)
     array([0.375, 0.375, 0.25 ])
     """
-    require(model)
+    require(model, "stationary_cut")
     cut = checks.integer(cut, "cut", least=1, most=MAX_CUT)
     first_branching = np.pad(branching_rates(model), (1, cut))[:cut]
     times, log_unit = occupation_times(model, first_branching)

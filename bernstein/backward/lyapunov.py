@@ -71,7 +71,7 @@ def lyapunov_drift(model: Model, n: ArrayLike) -> FloatArray:
     n : int or array
         The number of leaves.
     """
-    beta = branching_rates(require(model))
+    beta = branching_rates(require(model, "lyapunov_drift"))
     counts = checks.leaf_counts(n, least=1, most=_MOST_TERMS).astype(int)
     f = _lyapunov_table(model.coalescent, counts.max(initial=1) + len(beta))
 
@@ -95,7 +95,7 @@ def lyapunov_bound(model: Model, n: ArrayLike) -> FloatArray:
     n : int or array
         The number of leaves.
     """
-    beta = branching_rates(require(model))
+    beta = branching_rates(require(model, "lyapunov_bound"))
     above = checks.leaf_counts(n, least=2, most=10**17)[..., None] + np.arange(1, len(beta) + 1)
     return np.cumsum(above / delta(model.coalescent, above), axis=-1) @ beta - 1
 
@@ -118,7 +118,7 @@ def tail_exponent(model: Model) -> float:
     """
     from scipy.optimize import brentq
 
-    require_recurrent(require(model), "The tail exponent")
+    require_recurrent(require(model, "tail_exponent"), "The tail exponent")
     coalescent, rate = model.coalescent, float(model.decomposition.branching_rate)
     if rate == 0 or not coalescent.has_dust:
         return math.inf

@@ -54,7 +54,7 @@ class ParticleSystem(Diagram):
         size = checks.integer(size, "size", least=2, most=checks.MAX_MORAN_SIZE)
         self._record(events, (Interaction, Reproduction), horizon, rule, seed)
         for event in self.events:
-            _require_lines(event.parents + event.heirs, size)
+            _require_lines(event.parents + event.offspring, size)
         lines = tuple(range(size))
         segments = tuple(Segment(line, 0.0, self.horizon) for line in lines)
         self.__dict__.update(size=size, roots=lines, leaves=lines, segments=segments)
@@ -103,7 +103,7 @@ class EmbeddedGraph(Diagram):
         since, segments = dict.fromkeys(roots, 0.0), []
         events: list[Any] = []
         for event in system.events:
-            if not (struck := [line for line in event.heirs if line in since]):
+            if not (struck := [line for line in event.offspring if line in since]):
                 continue
             if isinstance(event, Reproduction):
                 segments += [Segment(line, since.pop(line), event.time) for line in struck]

@@ -37,7 +37,7 @@ def siegmund_generator(model: Model, cut: int) -> FloatArray:
            [ 0.,  2., -5.,  3.],
            [ 0.,  0.,  0.,  0.]])
     """
-    beta = branching_rates(require(model))
+    beta = branching_rates(require(model, "siegmund_generator"))
     cut = checks.integer(cut, "cut", least=1, most=MAX_DENSE_CUT)
     rates = np.zeros((cut + 1, cut + 1))
     for n, row in merger_rows(model.coalescent, cut):
@@ -69,7 +69,7 @@ def siegmund_law(model: Model, d: int, t: float, *, cut: int = 200) -> FloatArra
     cut : int
         The largest state that is held.
     """
-    generator = siegmund_generator(model, cut)
+    generator = siegmund_generator(require(model, "siegmund_law"), cut)
     return law_at(generator, checks.integer(d, "d", least=1, most=len(generator) - 1), t)
 
 
@@ -91,7 +91,7 @@ def fearnhead_tails(model: Model, cut: int) -> FloatArray:
     >>> fearnhead_tails(Model("x(1-x)", "kingman"), 30)[:4].round(4)
     array([1.    , 0.687 , 0.3739, 0.1652])
     """
-    require_recurrent(require(model), "Recursion (5.5)")
+    require_recurrent(require(model, "fearnhead_tails"), "Recursion (5.5)")
     rates = siegmund_generator(model, cut)
     inner, width = rates[1:-1], max(len(branching_rates(model)), 1)
     sources = np.column_stack([inner[:, 0] + inner[:, -1], inner[:, 0]])  # to either end; to 1
@@ -127,7 +127,7 @@ def fearnhead_coefficients(model: Model, cut: int) -> tuple[FloatArray, FloatArr
     >>> down[1], up[1]
     (array([0. , 0. , 1.5]), array([0., 1., 0.]))
     """
-    at_least = np.cumsum(branching_rates(require(model))[::-1])[::-1]
+    at_least = np.cumsum(branching_rates(require(model, "fearnhead_coefficients"))[::-1])[::-1]
     cut = checks.integer(cut, "cut", least=2, most=MAX_DENSE_CUT)
     down, up = np.zeros((2, cut - 1, cut))
     for k, row in merger_rows(model.coalescent, cut):

@@ -130,7 +130,7 @@ def stationary_leaves(model: Model) -> StationaryLeaves:
     >>> print(law.pmf([1, 2, 3]).round(4), law.sf(3).round(4), f"{law.mean():.4f}")
     [0.313  0.313  0.2087] 0.1652 2.3130
     """
-    require_recurrent(require(model), "The stationary number of leaves")
+    require_recurrent(require(model, "stationary_leaves"), "The stationary number of leaves")
     if not model.decomposition.rates:
         return StationaryLeaves(np.eye(64)[0], 0.0, 0.0, Estimate(1.0, 0.0, "dual"))
     cuts = [
@@ -187,7 +187,7 @@ def recurrent_states(model: Model, cut: int) -> NDArray[np.int64]:
     array([1, 3, 5, 7])
     """
     cut = checks.integer(cut, "cut", least=1, most=checks.MAX_LEAVES)
-    gains = [size - 1 for size in require(model).decomposition.rates]
+    gains = [size - 1 for size in require(model, "recurrent_states").decomposition.rates]
     if gains and model.coalescent.mass != model.coalescent.mass_at_one:
         return np.arange(1, cut + 1)
     reached = {1}

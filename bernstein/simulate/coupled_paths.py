@@ -1,16 +1,16 @@
 """More leaves stay more: the monotone coupling, and the Siegmund dual that it gives rise to."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common import checks
-from .._common.floats import FloatArray
 from ..errors import ModelError
-from ..model import Model
-from ._kernels.coupling_loops import run_coupled, run_dual
-from ._kernels.recording import count_replicates, recording_times
-from ._kernels.seeds import Randomness, resolve_seed
-from ._kernels.threads import run
+from ..model import Model, require
+from ._kernels.arguments import Randomness, count_replicates, recording_times, resolve_seed
+from ._kernels.leaf_loops import run_coupled, run_dual
+from ._kernels.threads import Block, Record, run
 from .leaf_paths import MAX_EVENTS, MOST_LEAVES, prepare, report_limits
 from .results import Paths
 
@@ -52,6 +52,7 @@ def coupled_leaves(
     >>> bool((few.values <= many.values).all())
     True
     """
+    require(model, "coupled_leaves")
     times, given = recording_times(t), checks.floats(n, "n")
     if given.ndim != 1 or given.size == 0:
         raise ModelError(
@@ -62,17 +63,13 @@ def coupled_leaves(
     starts, places = np.unique(np.array(wanted, np.int64), return_inverse=True)
     replicates = count_replicates(replicates, times.size * starts.size)
     leaf_rates, seed = prepare(model, int(starts[-1]), max_leaves, max_events), resolve_seed(rng)
-    values = np.zeros((replicates, times.size, starts.size), np.int64)
-    events, stop_times = np.zeros(replicates, np.int64), np.full(replicates, np.inf)
+    values, events, stop_times = record = Record.blank(0, replicates, times.size, starts.size)
 
-    def work(rows: slice, source: np.random.Generator, signal: FloatArray) -> None:
-        output = values[rows], events[rows], stop_times[rows]
-        run_coupled(leaf_rates, starts, times, source, signal, starts.copy(), *output)
+    def loop(source: np.random.Generator, block: Block) -> None:
+        run_coupled(leaf_rates, starts, times, starts.copy(), source, block)
 
-    run(work, replicates, seed, threads, "coupled leaves")
-    report_limits(
-        leaf_rates, values[:, -1, -1], stop_times < np.inf, "Their counts stay where they stopped."
-    )
+    run(loop, record, seed, threads, "coupled leaves")
+    report_limits(leaf_rates, values[:, -1, -1], stop_times < np.inf)
     return tuple(Paths(times, events, stop_times, seed, values[:, :, i], "count") for i in places)
 
 
@@ -106,6 +103,7 @@ def siegmund(
     replicates, rng, max_leaves, max_events, threads
         As in `leaves`.
     """
+    require(model, "siegmund")
     times = recording_times(t)
     replicates = count_replicates(replicates, times.size)
     d = checks.integer(d, "d", least=1, most=MOST_LEAVES)
@@ -114,14 +112,7 @@ def siegmund(
         raise ModelError(f"d = {d:,} is past the limit max_leaves = {max_leaves:,}", "raise that.")
     # D rises even without selection, so its tables must reach the limit whatever the start.
     leaf_rates, seed = prepare(model, max_leaves, max_leaves, max_events), resolve_seed(rng)
-    values = np.zeros((replicates, times.size))
-    events, stop_times = np.zeros(replicates, np.int64), np.full(replicates, np.inf)
-
-    def work(rows: slice, source: np.random.Generator, signal: FloatArray) -> None:
-        run_dual(leaf_rates, d, times, source, signal, values[rows], events[rows], stop_times[rows])
-
-    run(work, replicates, seed, threads, "Siegmund dual")
-    report_limits(
-        leaf_rates, values[:, -1], stop_times < np.inf, "Their values stay where they stopped."
-    )
+    values, events, stop_times = record = Record.blank(0.0, replicates, times.size)
+    run(partial(run_dual, leaf_rates, d, times), record, seed, threads, "Siegmund dual")
+    report_limits(leaf_rates, values[:, -1], stop_times < np.inf)
     return Paths(times, events, stop_times, seed, values, "count")

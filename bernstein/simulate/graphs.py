@@ -30,11 +30,11 @@ from ..errors import ModelError, warn
 from ..forward.moran import Moran
 from ..model import Model, require
 from ..selection import Thinning
-from ._kernels.seeds import Randomness, resolve_seed, stream
+from ._kernels.arguments import Randomness, resolve_seed, stream
+from ._kernels.threads import with_progress
 
 MAX_EVENTS = 200_000  # each is kept as an object of about 1 kB
 MAX_MARKS = 10**6
-EVENTS_BEFORE_BAR = 50_000
 
 
 def ancestral_graph(
@@ -66,19 +66,19 @@ def ancestral_graph(
         A graph that passes either limit ends there, with a warning. Its ``horizon`` is then less
         than t, and its ``stopped`` names the limit.
     """
-    require(model, mutation=True)
+    require(model, "ancestral_graph", mutation=True)
     max_leaves = checks.integer(max_leaves, "max_leaves", least=1, most=10**6)
     max_events = checks.integer(max_events, "max_events", least=1)
     n = checks.integer(n, "n", least=1, most=min(max_leaves, checks.MAX_LEAVES))
     horizon, seed = checks.real(t, "t", least=0), resolve_seed(rng)
     events: list[Event] = []
     leaves, stopped = n, None
-    for event in _with_bar(_graph_events(model, n, horizon, stream(seed)), "ancestral graph"):
+    for event in with_progress(_graph_events(model, n, horizon, stream(seed)), "events"):
         if len(events) == max_events:
             horizon, stopped = event.time, "max_events"
             break
         events.append(event)
-        leaves += len(event.parents) - len(event.heirs)
+        leaves += len(event.parents) - len(event.offspring)
         if leaves > max_leaves:
             horizon, stopped = event.time, "max_leaves"
             break
@@ -151,10 +151,9 @@ def particle_system(moran: Moran, t: float, *, rng: Randomness = None) -> Partic
     rng : int or numpy.random.Generator, optional
         The source of random numbers; by default a fresh one.
     """
-    if not isinstance(moran, Moran):
-        raise ModelError(f"{checks.shown(moran)} is not a Moran model", "give Moran(model, size).")
+    checks.instance(moran, Moran, "moran", "a Moran model, Moran(model, size)")
     if moran.model:
-        require(moran.model)
+        require(moran.model, "particle_system")
     horizon, seed, size = checks.real(t, "t", least=0), resolve_seed(rng), moran.size
     # One individual's rates of starting an event with 0, 1, … others: first to reproduce.
     rates = np.zeros((2, size))
@@ -179,7 +178,7 @@ def particle_system(moran: Moran, t: float, *, rng: Randomness = None) -> Partic
             else:
                 yield Reproduction(time, first, sorted(rest))
 
-    listed = list(_with_bar(events(), "particle system"))
+    listed = list(with_progress(events(), "events"))
     return ParticleSystem(size, listed, horizon, rule=moran.decomposition, seed=seed)
 
 
@@ -207,10 +206,7 @@ def thin(graph: AncestralGraph, thinning: Any, *, rng: Randomness = None) -> Anc
     >>> thin(graph, [[1, 0, 0], [0, 1, 0], [0, 1, 0]], rng=1).leaf_counts
     (1, 2)
     """
-    if not isinstance(graph, AncestralGraph):
-        raise ModelError(
-            f"{checks.shown(graph)} is not an ancestral graph", "draw one with ancestral_graph."
-        )
+    checks.instance(graph, AncestralGraph, "graph", "an ancestral graph, from ancestral_graph")
     matrix = (thinning if isinstance(thinning, Thinning) else Thinning(thinning)).matrix
     rows = np.array(matrix, dtype=float).cumsum(axis=1)
     if (largest := max((len(event.parents) for event in graph.events), default=1)) > len(rows):
@@ -223,7 +219,7 @@ def thin(graph: AncestralGraph, thinning: Any, *, rng: Randomness = None) -> Anc
     random, kept = stream(seed, 1), set(graph.roots)
     events: list[Event] = []
     for event in graph.events:
-        if not (struck := [line for line in event.heirs if line in kept]):
+        if not (struck := [line for line in event.offspring if line in kept]):
             continue
         if isinstance(event, Branching):
             new = list(event.new)
@@ -256,10 +252,7 @@ def colouring(
     rng : int or numpy.random.Generator, optional
         The source of random numbers; by default a fresh one.
     """
-    if not isinstance(diagram, Diagram):
-        raise ModelError(
-            f"{checks.shown(diagram)} has no lines to colour", "give a graph or a particle system."
-        )
+    checks.instance(diagram, Diagram, "diagram", "a graph or a particle system")
     x, random = checks.frequency(x), stream(resolve_seed(rng), 2)
     tossed = copy(diagram)
     tossed.__dict__["events"] = tuple(
@@ -319,7 +312,7 @@ def genealogy(colouring: Colouring, *, rng: Randomness = None) -> AncestralGraph
     random, ancestors = stream(seed, 3), set(graph.roots)
     events: list[Event] = []
     for event in graph.events:
-        if not (struck := [line for line in event.heirs if line in ancestors]):
+        if not (struck := [line for line in event.offspring if line in ancestors]):
             continue
         if isinstance(event, Mutation):
             events.append(event)
@@ -352,13 +345,3 @@ def _take(lines: list[int], random: np.random.Generator) -> int:
     index = random.integers(len(lines))
     lines[index], lines[-1] = lines[-1], lines[index]
     return lines.pop()
-
-
-def _with_bar(events: Iterator[Event], label: str) -> Iterator[Event]:
-    """The same events, counted on the screen once there have been very many."""
-    yield from islice(events, EVENTS_BEFORE_BAR)
-    for event in events:
-        from tqdm import tqdm
-
-        yield event
-        yield from tqdm(events, desc=label, unit=" events", initial=EVENTS_BEFORE_BAR, leave=False)

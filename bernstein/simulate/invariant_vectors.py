@@ -14,10 +14,9 @@ from ..backward.stationary import stationary_leaves
 from ..classification import require_recurrent
 from ..errors import ModelError, warn
 from ..model import Model, require
+from ._kernels.arguments import Randomness, count_replicates, report_stops, resolve_seed, stream
 from ._kernels.leaf_loops import run_since_bottleneck
-from ._kernels.recording import count_replicates, report_stops
-from ._kernels.seeds import Randomness, resolve_seed, stream
-from ._kernels.threads import run
+from ._kernels.threads import Block, run
 from .leaf_paths import MAX_COEFFICIENT_LEAVES, prepare
 from .results import CoefficientPaths, Paths
 
@@ -55,7 +54,9 @@ def stationary_coefficients(
     >>> print(f"{sample.evaluate(0.3).mean():.2f}")  # Kimura's formula gives 0.7118
     0.71
     """
-    require_recurrent(require(model), "An invariant law of V (Proposition 2.24)")
+    require_recurrent(
+        require(model, "stationary_coefficients"), "An invariant law of V (Proposition 2.24)"
+    )
     first_v = checks.ends(ends)
     replicates, seed = count_replicates(replicates, 2), resolve_seed(rng)
     max_leaves = checks.integer(max_leaves, "max_leaves", least=1, most=MAX_DENSE_CUT)
@@ -69,14 +70,11 @@ def stationary_coefficients(
     checks.stored(last[-1], "the vectors V")
     entries, events = np.full(last[-1], np.nan), np.zeros(replicates, np.int64)
 
-    def work(rows: slice, source: np.random.Generator, signal: FloatArray) -> None:
+    def loop(source: np.random.Generator, block: Block) -> None:
         path, v = np.empty(max_events + 1, np.int16), np.zeros(top + 1)
-        output = entries, last[rows], events[rows]
-        run_since_bottleneck(
-            earlier, rules, first_v, leaves[rows], source, signal, path, v, *output
-        )
+        run_since_bottleneck(earlier, rules, first_v, path, v, entries, source, block)
 
-    run(work, replicates, seed, threads, "stationary coefficients")
+    run(loop, (leaves, last, events), seed, threads, "stationary coefficients")
     stopped = np.isnan(entries[last - 1])
     too_long, consequence = stopped & (events == max_events), "Their vectors are NaN."
     report_stops("max_events", max_events, too_long, consequence)

@@ -1,22 +1,30 @@
 """Exact simulation of the leaf process L and the Bernstein coefficient process V."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._common import checks
-from .._common.floats import FloatArray, IntArray
+from .._common.floats import FloatArray
 from ..errors import ModelError
 from ..model import Model, require
+from ._kernels.arguments import (
+    Randomness,
+    count_replicates,
+    recording_times,
+    report_stops,
+    resolve_seed,
+)
 from ._kernels.leaf_loops import LeafRates, run_paths, run_to_bottleneck
 from ._kernels.merger_tables import merger_tables
-from ._kernels.recording import count_replicates, recording_times, report_stops
-from ._kernels.seeds import Randomness, resolve_seed
-from ._kernels.threads import run
+from ._kernels.threads import Block, Record, run
 from .results import CoefficientPaths, Paths
 
 MOST_LEAVES = 10**7
 MAX_COEFFICIENT_LEAVES = 3000
 MAX_EVENTS = 10**8
+_STAY = "Their counts stay where they stopped."
 
 
 def leaves(
@@ -65,11 +73,9 @@ def leaves(
     times = recording_times(t)
     replicates = count_replicates(replicates, times.size)
     n = checks.integer(n, "n", least=1, most=MOST_LEAVES)
-    leaf_rates = prepare(model, n, max_leaves, max_events, mutation=True)
+    leaf_rates = prepare(require(model, "leaves", mutation=True), n, max_leaves, max_events)
     paths = _leaf_paths(leaf_rates, n, times, replicates, resolve_seed(rng), threads)
-    report_limits(
-        leaf_rates, paths.values[:, -1], paths.stopped, "Their counts stay where they stopped."
-    )
+    report_limits(leaf_rates, paths.values[:, -1], paths.stopped)
     return paths
 
 
@@ -115,7 +121,7 @@ def coefficients(
     first_v, times = checks.vector(v), recording_times(t)
     replicates = count_replicates(replicates, times.size)
     n = first_v.size - 1
-    leaf_rates = prepare(model, n, max_leaves, max_events, mutation=True)
+    leaf_rates = prepare(require(model, "coefficients", mutation=True), n, max_leaves, max_events)
     seed = resolve_seed(rng)
 
     # L alone says how much room the vectors need; the same seed then gives the same events.
@@ -125,12 +131,12 @@ def coefficients(
     checks.stored(ends[-1, -1], "the vectors V")
     entries = np.full(ends[-1, -1], np.nan)
 
-    def work(rows: slice, source: np.random.Generator, signal: FloatArray) -> None:
-        again = paths.values[rows].copy(), paths.events[rows].copy(), paths.stop_times[rows].copy()
+    def loop(source: np.random.Generator, block: Block) -> None:
         room = np.zeros(leaf_rates.max_leaves + leaf_rates.branching.size)
-        run_paths(leaf_rates, n, times, source, signal, *again, first_v, room, entries, ends[rows])
+        run_paths(leaf_rates, n, times, first_v, room, entries, source, block)
 
-    run(work, replicates, seed, threads, "coefficients")
+    again = paths.values.copy(), paths.events.copy(), paths.stop_times.copy()
+    run(loop, (*again, ends), seed, threads, "coefficients")
     report_limits(leaf_rates, paths.values[:, -1], paths.stopped, "Their later vectors are NaN.")
     return CoefficientPaths(times, paths.events, paths.stop_times, seed, paths, entries, ends)
 
@@ -168,18 +174,16 @@ def bottleneck_times(
     """
     replicates = count_replicates(replicates, 1)
     n = checks.integer(n, "n", least=1, most=MOST_LEAVES)
-    leaf_rates = prepare(model, n, max_leaves, max_events)
-    times, last, _ = to_bottleneck(leaf_rates, n, replicates, resolve_seed(rng), threads)
+    leaf_rates = prepare(require(model, "bottleneck_times"), n, max_leaves, max_events)
+    last, _, times = to_bottleneck(leaf_rates, n, replicates, resolve_seed(rng), threads)
     times[last > 1] = np.inf
     report_limits(leaf_rates, last, last > 1, "Their times are given as inf.")
     return times
 
 
-def prepare(
-    model: Model, n: int, max_leaves: int, max_events: int, *, mutation: bool = False
-) -> LeafRates:
+def prepare(model: Model, n: int, max_leaves: int, max_events: int) -> LeafRates:
     """Check the limits, and tabulate the rates for every state that L can reach from n."""
-    to_a, to_A = require(model, mutation=mutation).mutation
+    to_a, to_A = model.mutation
     max_events = checks.integer(max_events, "max_events", least=1)
     max_leaves = checks.integer(max_leaves, "max_leaves", least=1, most=MOST_LEAVES)
     if n > max_leaves:
@@ -196,41 +200,24 @@ def prepare(
 
 def to_bottleneck(
     leaf_rates: LeafRates, n: int, replicates: int, seed: int, threads: int | None = None
-) -> tuple[FloatArray, IntArray, IntArray]:
-    """The time, the number of leaves and the number of events at which each replicate ends."""
-    times = np.zeros(replicates)
-    last, events = np.zeros((2, replicates), np.int64)
-
-    def work(rows: slice, source: np.random.Generator, signal: FloatArray) -> None:
-        run_to_bottleneck(leaf_rates, n, source, signal, times[rows], last[rows], events[rows])
-
-    run(work, replicates, seed, threads, "bottleneck times")
-    return times, last, events
+) -> Record:
+    """The number of leaves, the number of events and the time at which each replicate ends."""
+    record = Record.blank(0, replicates)
+    run(partial(run_to_bottleneck, leaf_rates, n), record, seed, threads, "bottleneck times")
+    return record
 
 
 def _leaf_paths(
-    leaf_rates: LeafRates,
-    n: int,
-    times: FloatArray,
-    replicates: int,
-    seed: int,
-    threads: int | None,
+    rates: LeafRates, n: int, times: FloatArray, replicates: int, seed: int, threads: int | None
 ) -> Paths:
-    values = np.zeros((replicates, times.size), np.int64)
-    events = np.zeros(replicates, np.int64)
-    stop_times = np.full(replicates, np.inf)
-    nothing, no_ends = np.empty(0), np.empty((0, 0), np.int64)
-
-    def work(rows: slice, source: np.random.Generator, signal: FloatArray) -> None:
-        output = values[rows], events[rows], stop_times[rows]
-        run_paths(leaf_rates, n, times, source, signal, *output, nothing, nothing, nothing, no_ends)
-
-    run(work, replicates, seed, threads, "leaves")
-    return Paths(times.copy(), events, stop_times, seed, values, "count")
+    record, no_v = Record.blank(0, replicates, times.size), np.empty(0)
+    loop = partial(run_paths, rates, n, times, no_v, no_v, no_v)
+    run(loop, (*record, np.empty((replicates, 0), np.int64)), seed, threads, "leaves")
+    return Paths(times.copy(), record.events, record.stop_times, seed, record.values, "count")
 
 
 def report_limits(
-    leaf_rates: LeafRates, last: NDArray, stopped: NDArray[np.bool_], consequence: str
+    leaf_rates: LeafRates, last: NDArray, stopped: NDArray[np.bool_], consequence: str = _STAY
 ) -> None:
     """Warn of the stopped replicates; their ``last`` counts tell which limit each one met."""
     too_many = last > leaf_rates.max_leaves

@@ -4,16 +4,19 @@ For the start (0, 1, …, 1, 0) that polynomial is 1 - Q_t^n of Proposition 2.29
 a sample of n holds both types. `richardson` takes the limit over n.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._common.floats import EPSILON, FloatArray
+from ...history import epochs
 from ...model import Model
 from ...polynomials import combined
 from ..leaves import leaf_generator
 from .gth import MAX_WORK, affordable_cut, eliminate, occupation_times
 from .invariant_mean import Invariant, long_law, over_x, solve
 from .leaf_rates import escape_rates
-from .level_evolution import expectations
+from .level_evolution import Answer, Start, expectations, keep_better
 from .level_system import (
     assemble,
     first,
@@ -25,7 +28,7 @@ from .level_system import (
     polynomial,
     raised,
 )
-from .richardson import LEAST_COPIES, extrapolate, least_sample
+from .richardson import LEAST_COPIES, extrapolate, least_sample, out_of_reach
 
 _AMPLE_COPIES = 60  # of the rarer type in a sample, for eight digits
 
@@ -66,7 +69,7 @@ def time_integrals(model: Model, starts: FloatArray, cut: int) -> tuple[FloatArr
 def time_cut(model: Model, tol: float, distance: FloatArray) -> tuple[int, int]:
     """A cut, and the largest sample that stays below it all but surely.
 
-    The sample is 0 if it is too small to extrapolate from, at any such ``distance`` from an end.
+    That sample must be large enough to extrapolate from, at some such ``distance`` from an end.
     """
     sparse = is_sparse(model)
     # With multiple mergers the error of extrapolating dwarfs any tolerance, whatever the cut.
@@ -78,8 +81,10 @@ def time_cut(model: Model, tol: float, distance: FloatArray) -> tuple[int, int]:
         ample = tol >= 1e-6 or top * distance.min() >= _AMPLE_COPIES
         if ample and top > cut / 2 and probabilities[0] < enough:
             break
-    least = max(least_sample(model.coalescent), LEAST_COPIES / distance.max())
-    return cut, top if probabilities[0] < 1e-6 and top >= least else 0
+    top = top if probabilities[0] < 1e-6 else 0
+    if top < max(least_sample(model.coalescent), LEAST_COPIES / distance.max()):
+        raise out_of_reach(model.coalescent, top, distance)
+    return cut, top
 
 
 def sample_sizes(model: Model, top: int, count: int) -> list[int]:
@@ -92,9 +97,7 @@ def sample_sizes(model: Model, top: int, count: int) -> list[int]:
     return np.unique(np.geomspace(max(least, 2), top, count).round().astype(int)).tolist()
 
 
-def disagreement_times(
-    model: Model, x: FloatArray, sizes: list[int], cut: int
-) -> tuple[FloatArray, FloatArray]:
+def disagreement_times(model: Model, x: FloatArray, sizes: list[int], cut: int) -> Answer:
     """E ∫ (1 - Q_t^n(x)) dt and its error, with a column for each n of the increasing ``sizes``."""
     coefficients, escaped = time_integrals(model, _disagreeing_starts(sizes, cut), cut)
     values = combined(coefficients, x)
@@ -147,11 +150,8 @@ def _highest(model: Model, value: FloatArray, escaped: float, n: int, cut: int) 
     do.
     """
     ratio = (cut + largest_gain(model) - 1) / (n - 1)
-    return (
-        ratio * value / (1 - ratio * escaped)
-        if ratio * escaped < 1
-        else np.full_like(value, np.inf)
-    )
+    share = ratio * escaped
+    return ratio * value / (1 - share) if share < 1 else np.full_like(value, np.inf)
 
 
 def _times(highest: FloatArray, amounts: FloatArray) -> FloatArray:
@@ -162,27 +162,30 @@ def _rounding(cut: int) -> float:
     return EPSILON * (20 + cut)
 
 
-def mean_time(model: Model, x: FloatArray, tol: float) -> tuple[FloatArray, FloatArray]:
+def _limit(
+    model: Model, sizes: list[int], values: FloatArray, errors: FloatArray, distance: FloatArray
+) -> Answer:
+    """The limit of time integrals over the sample size, if it is found at any point."""
+    limit, error = extrapolate(model.coalescent, sizes, values, errors, distance, kink=True)
+    if np.isinf(error).all():
+        raise out_of_reach(model.coalescent, sizes[-1], distance)
+    return limit, error
+
+
+def mean_time(model: Model, x: FloatArray, tol: float) -> Answer:
     """E_x[T] and its error."""
     cut, top = time_cut(model, tol, distance := np.minimum(x, 1 - x))
-    if not top:
-        return np.ones(len(x)), np.full(len(x), np.inf)
     sizes = sample_sizes(model, top, 12)
-    values, errors = disagreement_times(model, x, sizes, cut)
-    return extrapolate(model.coalescent, sizes, values, errors, distance, kink=True)
+    return _limit(model, sizes, *disagreement_times(model, x, sizes, cut), distance)
 
 
-def mean_time_given(
-    model: Model, x: FloatArray, tol: float, *, loss: bool
-) -> tuple[FloatArray, FloatArray]:
+def mean_time_given(model: Model, x: FloatArray, tol: float, *, loss: bool) -> Answer:
     """E_x[T | fixation], or given ``loss``, which is fixation in the mirrored model."""
     cut, top = time_cut(model, tol, distance := x if loss else 1 - x)
-    if not top:
-        return np.ones(len(x)), np.full(len(x), np.inf)
     model, start = (model.mirrored(), 1 - x) if loss else (model, x)
     sizes, mean = sample_sizes(model, top, 12), solve(model, long_law(model, 1e-40, cut), cut)
     values, errors, common = fixation_times(model, mean, start, sizes)
-    joint, error = extrapolate(model.coalescent, sizes, values, errors, distance, kink=True)
+    joint, error = _limit(model, sizes, values, errors, distance)
     ratio, truncation = over_x(mean, start)
     known = ratio - truncation - mean.law.rounding * ratio
     with np.errstate(all="ignore"):
@@ -193,9 +196,9 @@ def mean_time_given(
 
 
 def survival(
-    model: Model, x: FloatArray, t: FloatArray, tol: float
-) -> tuple[FloatArray, FloatArray]:
-    """P_x(T > t), as the limit of E[1 - Q_t^n(x)], and its error."""
+    model: Model, x: FloatArray, t: FloatArray, tol: float, start: Callable = disagreeing
+) -> Answer:
+    """The limit over n of the mean of V from ``start(n)``; by default that is P_x(T > t)."""
     best, error = np.full(len(x), 0.5), np.full(len(x), np.inf)
     # Extrapolation magnifies errors; with multiple mergers its own error is the larger by far.
     fine = min(tol * 1e-5, 1e-10)
@@ -203,17 +206,20 @@ def survival(
         [(24, 6, 1e-7), (48, 12, fine), (110, 12, fine)] if is_sparse(model) else [(32, 7, 1e-8)]
     )
     todo, distance = np.ones(len(x), dtype=bool), np.minimum(x, 1 - x)
+    followed = stages[-1][0]
     for top, count, inner in stages:
         if top < least_sample(model.coalescent):
             continue
         sizes = sample_sizes(model, top, count)
-        starts = [disagreeing(n) for n in sizes]
-        values, errors = expectations(model, starts, x[todo], t[todo], inner)
-        limit, spread = extrapolate(model.coalescent, sizes, values, errors, distance[todo])
-        best[todo] = np.where(spread < error[todo], limit, best[todo])
-        error[todo] = np.minimum(spread, error[todo])
+        starts = Start.of([start(n) for n in sizes])
+        values, errors = expectations(epochs(model, 0), starts, x[todo], t[todo], inner)
+        limit = extrapolate(model.coalescent, sizes, values, errors, distance[todo])
+        keep_better(best, error, todo, *limit)
         # Larger samples help only where the smaller ones were followed to the end.
         todo[todo] = (error[todo] > tol) & (errors.max(axis=1) < 1e-11 + inner)
         if not todo.any():
+            followed = top if errors.min() < 1e-4 else 0
             break
+    if np.isinf(error).all():
+        raise out_of_reach(model.coalescent, followed, distance)
     return best, error

@@ -158,7 +158,7 @@ class System:
 def grid_for(
     model: Model, target: float, *, exact: int, order: int, fine: bool = False, even: float = 0
 ) -> Grid:
-    """Panels that reach so far above y = ``target`` that nothing beyond them is felt there.
+    """Panels that reach so far above y = ``target`` that nothing beyond them matters there.
 
     They widen geometrically, except where g changes quickly: while L drifts upwards, and where
     the speed of coalescence takes off. They keep one width for ``even`` units after L has turned,

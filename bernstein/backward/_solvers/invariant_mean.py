@@ -5,7 +5,6 @@ extremes, by `gth`, encloses u.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +21,6 @@ from .leaf_rates import branching_rates, merger_rows
 from .level_system import assemble, cut_of, first, labels, largest_gain, mixed, polynomial
 
 _TINY = 1e-280  # below this a probability of L is taken as unknown
-_CHEAP_WORK = MAX_WORK / 50
 
 
 @dataclass(frozen=True)
@@ -159,33 +157,36 @@ def solve(model: Model, law: Law, cut: int) -> Invariant:
     return Invariant(law, low, gap, value)
 
 
-def invariant(model: Model, flux: float) -> Invariant:
-    """Solve at the least cut that L passes at a rate of ``flux`` or less, in units of Λ's mass.
+def invariant(model: Model, tol: float, levels: int = 1, work: float = MAX_WORK) -> Invariant:
+    """Raise the cut until the whole mean, and the conditional ones up to ``levels``, meet tol."""
+    largest, mass = affordable_cut(model, work), float(model.coalescent.mass)
+    law = long_law(model, tol / 1e3, levels)
+    rarest = law.pmf[:levels][law.pmf[:levels] > 0].min(initial=1) if levels > 1 else 1
+    flux, cut = tol * rarest / 100, 0
+    while True:
+        law = long_law(model, flux / 100, levels)
+        wanted = min(max(law.first_below(flux * mass), levels, cut + 1, 2), largest, law.trusted)
+        mean, cut = solve(model, law, wanted), wanted
+        shares = mean.gap[: first(levels + 1)] / np.maximum(law.pmf[labels(levels)[0] - 1], 1e-300)
+        excess = max(largest_error(mean) - law.rounding, shares.max() if levels > 1 else 0) / tol
+        if excess <= 0.5 or cut == min(largest, law.trusted) or tol < law.rounding:
+            return mean
+        flux = min(flux, law.flux[cut - 1] / mass) / excess / 100
 
-    If that takes more than a quarter of the budget of work, a cheap cut is used.
-    """
-    law = long_law(model, flux / 100)
-    cut = law.first_below(flux * float(model.coalescent.mass))
-    if cut > affordable_cut(model, MAX_WORK / 4):
-        cut = affordable_cut(model, _CHEAP_WORK)
-    return solve(model, law, max(min(cut, law.trusted), 2))
 
-
-def _enclosures(
-    model: Model, x: FloatArray, tol: float
-) -> Iterator[tuple[Law, FloatArray, FloatArray]]:
-    """Ever narrower results of `over_x`, for as long as ``tol`` is unmet and may yet be met."""
+def _enclosure(model: Model, x: FloatArray, tol: float) -> tuple[Law, FloatArray, FloatArray]:
+    """`over_x` at ever higher cuts, for as long as ``tol`` is unmet and may yet be met."""
     mass, one_sided = float(model.coalescent.mass), winner(model) is not None
-    cheap, dear, largest = (affordable_cut(model, w) for w in (_CHEAP_WORK, MAX_WORK / 4, MAX_WORK))
+    cheap, costly, largest = (affordable_cut(model, MAX_WORK / share) for share in (50, 4, 1))
     flux = max(tol, EPSILON) / 10
     law = long_law(model, flux / 100)
     cut = 1 if one_sided else max(min(law.first_below(flux * mass), cheap, law.trusted), 2)
     for _ in range(5):
         ratio, truncation = over_x(solve(model, law, cut), x)
-        yield law, ratio, truncation
+        found = law, ratio, truncation
         share = max(tol - law.rounding, law.rounding / 4)
         if not (unmet := truncation > share * ratio).any():
-            return
+            break
         # By what factor the error must fall: if h is as large as it may be, and as small.
         ratio, truncation = ratio[unmet], truncation[unmet]
         low = np.where(truncation < ratio, ratio - truncation, share * ratio)
@@ -196,18 +197,19 @@ def _enclosures(
         law = long_law(model, beyond, len(law.pmf) * 3 // 4)
         if not one_sided:
             cut = max(law.first_below(passing * to_be_safe), cut)
-            cut = min(largest if cut > dear else cut, law.trusted)
+            cut = min(largest if cut > costly else cut, law.trusted)
             if law.flux[cut - 1] > max(10 * at_best * passing, _TINY):
-                return
+                break
         if (cut, len(law.pmf)) == held:
-            return
+            break
+    return found
 
 
 def limit_polynomial(model: Model, x: FloatArray, tol: float) -> Estimate:
     """h(x) = Σ_n ⟨B_n(x), E[V_∞; L_∞ = n]⟩, with the cut raised until the enclosure is narrow."""
     if out_of_reach(model):
         return Estimate(np.full(x.shape, 0.5), 0.5, "dual")
-    *_, (law, ratio, truncation) = _enclosures(model, x, tol)
+    law, ratio, truncation = _enclosure(model, x, tol)
     rounding = law.rounding * ratio
     log = np.log(x) + np.log(ratio)
     relative = (truncation + rounding) / ratio + 2 * EPSILON * (np.abs(log) - np.log(x))

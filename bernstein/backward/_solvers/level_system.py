@@ -10,12 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..._common.floats import FloatArray
+from ..._common.floats import FloatArray, IntArray
 from ...model import Model
 from ..operators import split_probabilities
 from .leaf_rates import branching_rates, merger_rows
-
-Indices = NDArray[np.int64]
 
 
 def first(n: Any) -> Any:
@@ -33,7 +31,7 @@ def cut_of(stacked: FloatArray) -> int:
     return math.isqrt(2 * len(stacked) + 2) - 1
 
 
-def labels(cut: int) -> tuple[Indices, Indices]:
+def labels(cut: int) -> tuple[IntArray, IntArray]:
     """For each entry u_n(i) of the stacked vector, its n and its i."""
     n = np.repeat(np.arange(1, cut + 1), np.arange(2, cut + 2))
     return n, np.arange(len(n)) - first(n)
@@ -55,8 +53,12 @@ def is_sparse(model: Model) -> bool:
     return not model.coalescent.has_partial_mergers
 
 
-def assemble(model: Model, cut: int) -> sparse.csr_array:
-    """The matrix M on the levels 1, …, cut. What branches past the cut is lost."""
+def assemble(model: Model, cut: int, *, ending: bool = False) -> sparse.csr_array:
+    """The matrix M on the levels 1, …, cut. What branches past the cut is lost.
+
+    A mutation of the last leaf leaves a constant c. That is lost too if ``ending``, and otherwise
+    stays on level 1 as the vector (c, c), which no later event changes.
+    """
     n, i = labels(cut)
     mergers = np.zeros((cut + 1, cut + 1))
     for source, row in merger_rows(model.coalescent, cut):
@@ -80,6 +82,14 @@ def assemble(model: Model, cut: int) -> sparse.csr_array:
             rates = float(rate) * leaves * probability
             parts.append((rows + k, columns + 1, rates * float(rules[size][k])))
             parts.append((rows + k, columns, rates * float(1 - rules[size][k])))
+
+    if any(model.mutation):  # it takes u_n(i + 1) or u_n(i) to u_{n-1}(i)
+        to_a, to_A = map(float, model.mutation)
+        rows, above = entries[n < cut], n[n < cut] + 1
+        parts.append((entries, entries, -(to_a + to_A) * n))
+        parts += [(rows, rows + above + 1, to_a * above), (rows, rows + above, to_A * above)]
+        if not ending:
+            parts.append((np.repeat([0, 1], 2), np.tile([0, 1], 2), np.tile([to_A, to_a], 2)))
 
     rows, columns, rates = (np.concatenate(part) for part in zip(*parts, strict=True))
     kept = rates != 0

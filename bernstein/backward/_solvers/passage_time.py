@@ -81,7 +81,7 @@ def _by_cut(model: Model, n: float, cut: int) -> Estimate:
         missing += descent if descent == math.inf else skipped * descent
     if n > cut:
         missing += math.exp(min(math.log(descent_time(model, n, cut)) - log_time, 700))
-    # The time feels an error in the rates about as often as it has e-folds.
+    # An error in the rates enters the time about as often as that has e-folds.
     folds = abs(log_time + math.log(model.coalescent.mass))
     rounding = rate_error(model.coalescent, cut) * (1 + folds / 8) + 4e-16 * abs(log_time)
     return Estimate.from_log(log_time, missing + rounding if missing < 1e300 else math.inf, "dual")

@@ -15,15 +15,16 @@ from scipy.special import poch
 
 from ..._common.floats import FloatArray
 from ...coalescent import Coalescent
+from ...errors import ModelError
 
 LEAST_COPIES = 3  # of the rarer type, expected in the largest sample
 _LEAST_SAMPLE = 16
-_SLOW = -48  # a factor that changes below this logit r has a fractional power, which is not removed
+_LOWEST_LOGIT = -48  # a factor that changes below it has a fractional power, which is not removed
 _LEAST_ORDER = 2
 _MARGIN = 5
 _AGREEMENT = 0.3  # the largest error, as a share of what extrapolation adds, that is believed
-_UNDESCRIBED = 0.03  # the share of it that the powers may miss, when Λ is a sum
-_VAGUE = 0.05  # an error in a probability that shows the sample to be too small
+_MIXTURE_MARGIN = 0.03  # the share of it that the powers may miss, when Λ is a sum
+_LARGEST_ERROR = 0.05  # an error in a probability that shows the sample to be too small
 
 
 def exponents(coalescent: Coalescent, count: int) -> list[float]:
@@ -57,7 +58,7 @@ def least_sample(coalescent: Coalescent) -> float:
         # A user's factor has family sizes of its own: at each step, and where it leaves f(0).
         moved = table.edges[np.abs(table.at(table.edges) / table.at(table.edges[:1]) - 1) > 0.5]
         scales += (1 + np.exp(np.append(np.abs(table.details), -moved[:1]))).tolist()
-        if table.settled < _SLOW:
+        if table.settled < _LOWEST_LOGIT:
             return math.inf
     return max(_LEAST_SAMPLE, 2 * LEAST_COPIES * float(max(scales, default=0)))
 
@@ -89,15 +90,38 @@ def extrapolate(
     limit, spread = limits[rows, best], spreads[rows, best]
     added = limit - last[:, 0]
     if _parts(coalescent) > 1:
-        spread = 3 * spread + _UNDESCRIBED * np.abs(added)
+        spread = 3 * spread + _MIXTURE_MARGIN * np.abs(added)
 
     # Orders may differ by what the inputs' errors explain, as long as that is small. Near an end
     # the values are themselves of size n·distance, however large their limit.
     copies = n[-1] * distance
     small = 1e-5 * (np.abs(limit) if kink else np.minimum(copies, 1))
     agree = spread <= _AGREEMENT * added + np.minimum(1e4 * errors.max(axis=1), small)
-    agree &= copies >= LEAST_COPIES if kink else spread <= _VAGUE
+    agree &= copies >= LEAST_COPIES if kink else spread <= _LARGEST_ERROR
     return limit, np.where(agree, spread, np.inf)
+
+
+def out_of_reach(coalescent: Coalescent, top: int, distance: FloatArray) -> ModelError:
+    """Why the samples of up to ``top`` lead to no limit, at any such ``distance`` from an end."""
+    samples = f"samples of up to {top}, the largest that the dual can follow,"
+    if top < _LEAST_SAMPLE:
+        cause = "selection adds lines faster than the dual can follow, even for a small sample"
+    elif top < least_sample(coalescent):
+        cause = f"{samples} do not resolve the family sizes of {coalescent}"
+    elif top * distance.max() < LEAST_COPIES:
+        cause = f"x is so near 0 or 1 that {samples} hardly hold the rarer type"
+    elif _parts(coalescent) > 1:
+        cause = (
+            "Λ is a sum of several parts, so what a sample misses is no plain series in powers of "
+            f"n, and {samples} still miss too much"
+        )
+    else:
+        power = exponents(coalescent, 1)[0]
+        cause = f"what a sample misses falls like n^-{power:.3g}, and {samples} still miss too much"
+    return ModelError(
+        f"the limit over the sample size n in Proposition 2.29 is out of reach: {cause}",
+        "use method='forward'.",
+    )
 
 
 def _parts(coalescent: Coalescent) -> int:

@@ -11,11 +11,12 @@ from ..._common.floats import EPSILON, FloatArray
 from ...classification import require_recurrent
 from ...errors import ModelError
 from ...estimate import Estimate, check_tolerance
+from ...history import epochs
 from ...model import Model, require
 from .._solvers.disagreement_times import disagreeing, disagreement_times, escape_probabilities
 from .._solvers.gth import affordable_cut
 from .._solvers.invariant_mean import Invariant, beyond_over_x, bounds_over_x, long_law, solve
-from .._solvers.level_evolution import expectations
+from .._solvers.level_evolution import Start, expectations
 from .._solvers.level_system import labels, largest_gain
 from .._solvers.uniformisation import largest_cut
 
@@ -40,7 +41,7 @@ def fixation_bounds(model: Model, x: ArrayLike, *, tol: float = 1e-8) -> tuple[E
     >>> f"{lower:.6f}", f"{upper:.6f}"
     ('0.268941', '0.731059')
     """
-    require_recurrent(require(model), "Inequality (6.5)")
+    require_recurrent(require(model, "fixation_bounds"), "Inequality (6.5)")
     at, tol = checks.frequencies(x), checks.tolerance(tol)
     law = long_law(model, tol / 10)
     lower, upper = (at * bound for bound in bounds_over_x(law.pmf, at))
@@ -74,7 +75,7 @@ def fixation_series(model: Model, order: int, *, tol: float = 1e-8) -> Estimate:
     >>> print(f"{fixation_series(Model('x(1-x)'), 3):.5f}")
     [0.00000 2.31304 -2.31304 1.54202]
     """
-    require_recurrent(require(model), "Proposition 6.2")
+    require_recurrent(require(model, "fixation_series"), "Proposition 6.2")
     _require_exponential_moment(model)
     order, tol = checks.integer(order, "order", least=1, most=_MAX_ORDER), checks.tolerance(tol)
     law = long_law(model, 0, order)
@@ -155,12 +156,13 @@ def sample_agreement(
     >>> print(f"{sample_agreement(Model('0'), 0.5, 2, math.log(2)):.6f}")
     0.750000
     """
-    n = checks.integer(n, "n", least=1, most=largest_cut(require(model)))
+    n = checks.integer(n, "n", least=1, most=largest_cut(require(model, "sample_agreement")))
     at, times = checks.broadcast(checks.frequencies(x), checks.times(t))
     tol = checks.tolerance(tol)
     value, error = np.array(at**n + (1 - at) ** n), np.full(at.shape, n * EPSILON)
     if (moving := (times > 0) & (at > 0) & (at < 1) & (n > 1)).any():
-        mixed, errors = expectations(model, [disagreeing(n)], at[moving], times[moving], tol)
+        start = Start.of([disagreeing(n)])
+        mixed, errors = expectations(epochs(model, 0), start, at[moving], times[moving], tol)
         value[moving], error[moving] = 1 - mixed[:, 0], errors[:, 0]
     check_tolerance("E[Q_t^n]", error, tol)
     return Estimate(value, error, "dual")
@@ -187,7 +189,9 @@ def mean_disagreement_time(model: Model, x: ArrayLike, n: int, *, tol: float = 1
     >>> print(f"{mean_disagreement_time(Model('0'), 0.5, 2):.6f}")
     0.500000
     """
-    require_recurrent(require(model), "A finite time integral of 1 - Q_t^n")
+    require_recurrent(
+        require(model, "mean_disagreement_time"), "A finite time integral of 1 - Q_t^n"
+    )
     largest, margin = affordable_cut(model), 4 * largest_gain(model)
     n = checks.integer(n, "n", least=1, most=max(largest - margin, 1))
     at, tol = checks.frequencies(x), checks.tolerance(tol)

@@ -7,16 +7,16 @@ from numpy.typing import ArrayLike
 
 from ..._common import checks
 from ..._common.display import Table
-from ..._common.floats import EPSILON, FloatArray
+from ..._common.floats import EPSILON
 from ...classification import require_recurrent
 from ...errors import ModelError
 from ...estimate import Estimate, check_tolerance
 from ...model import Model, require
 from ...polynomials import combined
 from .._solvers.gth import affordable_cut
-from .._solvers.invariant_mean import Invariant, largest_error, long_law, solve
-from .._solvers.level_evolution import StepMeans, advance, attempts
+from .._solvers.invariant_mean import invariant, largest_error
 from .._solvers.level_system import first, labels, level
+from .._solvers.uniformisation import attempts, carried, steps_to
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,11 +145,11 @@ def stationary_mean(
     >>> print(f"{mean.conditional(3):.4f}", f"{mean.partial_sums(0.3)[-1]:.6f}")
     [0.0000 0.6716 0.3284 1.0000] 0.328058
     """
-    require_recurrent(require(model), "An invariant law of V (Proposition 2.24)")
+    require_recurrent(require(model, "stationary_mean"), "An invariant law of V (Proposition 2.24)")
     a, b = checks.ends(ends).tolist()
     levels = checks.integer(levels, "levels", least=1, most=affordable_cut(model))
     tol = checks.tolerance(tol)
-    mean = _held_to(model, levels, tol / max(abs(b - a), 1))
+    mean = invariant(model, tol / max(abs(b - a), 1), levels)
     n, law = labels(mean.cut)[0], mean.law
     mass, relative = law.pmf[n - 1], law.rounding + 2 * law.beyond
     # A stay above the long chain can add to a level's time no more than it takes.
@@ -166,23 +166,6 @@ def stationary_mean(
         Estimate(pmf, relative * pmf + unknown, "dual"),
         (min(a, b), max(a, b)),
     )
-
-
-def _held_to(model: Model, levels: int, tol: float) -> Invariant:
-    """Raise the cut until the whole mean, and the conditional ones up to ``levels``, meet tol."""
-    largest, mass = affordable_cut(model), float(model.coalescent.mass)
-    law = long_law(model, tol / 1e3, levels)
-    rarest = law.pmf[:levels][law.pmf[:levels] > 0].min(initial=1) if levels > 1 else 1
-    flux, cut = tol * rarest / 100, 0
-    while True:
-        law = long_law(model, flux / 100, levels)
-        wanted = min(max(law.first_below(flux * mass), levels, cut + 1, 2), largest, law.trusted)
-        mean, cut = solve(model, law, wanted), wanted
-        shares = mean.gap[: first(levels + 1)] / np.maximum(law.pmf[labels(levels)[0] - 1], 1e-300)
-        excess = max(largest_error(mean) - law.rounding, shares.max() if levels > 1 else 0) / tol
-        if excess <= 0.5 or cut == min(largest, law.trusted) or tol < law.rounding:
-            return mean
-        flux = min(flux, law.flux[cut - 1] / mass) / excess / 100
 
 
 def mean_at(model: Model, v: ArrayLike, t: float, *, tol: float = 1e-8) -> LevelMeans:
@@ -205,38 +188,25 @@ def mean_at(model: Model, v: ArrayLike, t: float, *, tol: float = 1e-8) -> Level
     >>> print(f"{mean.probability(1):.4f}", f"{mean.conditional(2):.4f}")
     0.2861 [0.0000 0.0371 1.0000]
     """
-    require(model)
+    require(model, "mean_at")
     start, t = checks.vector(v), checks.real(t, "t", least=0)
     tol = checks.tolerance(tol)
     least, most, top = float(start.min()), float(start.max()), len(start) - 1
     size = max(-least, most)
+    checks.stored(first(top + 1), "the means")
+    means, law = np.append(np.zeros(first(top)), start), 1.0 * (np.arange(top) == top - 1)
     if t == 0:
-        checks.stored(first(top + 1), "the means")
-        means, law = np.append(np.zeros(first(top)), start), 1.0 * (np.arange(top) == top - 1)
         return LevelMeans(0.0, Estimate(means, 0, "dual"), Estimate(law, 0, "dual"), (least, most))
-    reached = _ending_at(model, start, t, tol / max(size, 1))
-    means, law, lost = (
-        reached.means[:, 0, -1],
-        reached.time_step.laws[:, -1],
-        float(reached.time_step.lost[-1]),
-    )
-    check_tolerance("The mean of V", error := size * (lost + reached.rounding), tol)
-    unknown = lost + reached.rounding * law + EPSILON
-    errors = size * unknown[labels(len(law))[0] - 1]
-    return LevelMeans(
-        error, Estimate(means, errors, "dual"), Estimate(law, unknown, "dual"), (least, most)
-    )
-
-
-def _ending_at(model: Model, start: FloatArray, t: float, tol: float) -> StepMeans:
-    for aim, work in attempts(tol):
-        for reached in advance(model, [start], np.array([t]), aim, work):
-            if reached.time_step.times[-1] == t:
-                return reached
-            if reached.time_step.settled and t > 2 * reached.time_step.horizon:
-                break
-    raise ModelError(
-        f"t = {t:g} is out of reach: before then the leaves outgrow the largest cut, or the "
-        "budget of work is spent",
-        "Give a shorter time, or use stationary_mean.",
-    )
+    plans = (steps_to([(model, t)], law, 1, t, *aim) for aim in attempts(tol / max(size, 1)))
+    if not (time_steps := next(filter(None, plans), None)):
+        raise ModelError(
+            f"t = {t:g} is out of reach: before then the leaves outgrow the largest cut, or the "
+            "budget of work is spent",
+            "Give a shorter time, or use stationary_mean.",
+        )
+    last, means = time_steps[-1], carried(time_steps, means[:, None])
+    law, lost = last.laws[:, -1], float(last.lost[-1])
+    check_tolerance("The mean of V", error := size * (lost + last.rounding), tol)
+    unknown = lost + last.rounding * law + EPSILON
+    joint = Estimate(means[:, 0], size * unknown[labels(len(law))[0] - 1], "dual")
+    return LevelMeans(error, joint, Estimate(law, unknown, "dual"), (least, most))

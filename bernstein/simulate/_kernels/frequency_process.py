@@ -11,7 +11,7 @@ from ...errors import ModelError
 from ...model import Model
 from . import boundary_layer as boundary
 from .frequency_scheme import run_scheme, tabulate
-from .threads import run
+from .threads import Block, run
 
 SMALLEST_START = 1e-200
 _UNDERFLOW_DEPTH = 746.0  # e^-746 is 0 as a float
@@ -70,29 +70,23 @@ class Process:
         return depth, min(depth + 2, boundary.DEEPEST), descent
 
     def sample(
-        self,
-        times: FloatArray,
-        replicates: int,
-        seed: int,
-        max_events: int,
-        threads: int | None = None,
+        self, times: FloatArray, count: int, seed: int, max_events: int, threads: int | None = None
     ) -> Sample:
-        """Independent paths, recorded at ``times``, of which the last may be inf."""
-        values = np.empty((replicates, times.size))
-        events, fates = np.zeros((2, replicates), np.int64)
-        last_times, logits, absorption_times = np.empty((3, replicates))
+        """So many independent paths, recorded at ``times``, of which the last may be inf."""
+        values = np.empty((count, times.size))
+        events, fates = np.zeros((2, count), np.int64)
+        last_times, logits, absorption_times = np.empty((3, count))
         low, high = self._exits
 
-        def work(rows: slice, source: np.random.Generator, signal: FloatArray) -> None:
-            output = values[rows], events[rows], last_times[rows], logits[rows]
-            run_scheme(self._scheme, low, high, times, max_events, source, signal, *output)
-            fates[rows] = (logits[rows] >= high).astype(int) - (logits[rows] <= low)
-            left = self._time_left(logits[rows], fates[rows], source)
-            absorption_times[rows] = last_times[rows] + left
-            absorbed = (times >= absorption_times[rows, None]) & (left < np.inf)[:, None]
-            np.copyto(values[rows], fates[rows, None] > 0, where=absorbed)
+        def loop(source: np.random.Generator, block: Block) -> None:
+            _, x, _, last, y, end, fate = block
+            run_scheme(self._scheme, low, high, times, max_events, source, block[:5])
+            fate[:] = (y >= high).astype(int) - (y <= low)
+            end[:] = last + self._time_left(y, fate, source)
+            np.copyto(x, fate[:, None] > 0, where=(times >= end[:, None]) & (end < np.inf)[:, None])
 
-        run(work, replicates, seed, threads, "Λ-Wright–Fisher")
+        outputs = values, events, last_times, logits, absorption_times, fates
+        run(loop, outputs, seed, threads, "Λ-Wright–Fisher")
         stop_times = np.where(np.isnan(values[:, -1]), last_times, np.inf)
         return Sample(values, events, stop_times, absorption_times, fates)
 

@@ -10,14 +10,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy.ndimage import maximum_filter1d
 from scipy.special import expit, log_expit, logit
 
 from ..._common import checks
-from ..._common.floats import FloatArray, IntArray
+from ..._common.floats import FloatArray
 from ...model import Model
 from .family_sizes import LOWEST, jumps_of
-from .threads import DONE, STOP, compiled
+from .threads import DONE, STOP, Block, compiled
 
 NODES_PER_UNIT = 64
 NEAREST_TO_ZERO, NEAREST_TO_ONE = 5e-324, 1 - 2**-53
@@ -80,7 +81,7 @@ def _read(scheme: Scheme, place: tuple[int, float], column: int) -> float:
 
 @compiled
 def _diffuse(
-    offset: float, place: tuple[int, float], h: float, scheme: Scheme, rng: np.random.Generator
+    offset: float, place: tuple[int, float], h: float, scheme: Scheme, rng: Generator
 ) -> float:
     """The change of y in a time h without jumps."""
     root = math.sqrt(h)
@@ -99,9 +100,7 @@ def _softplus(y: float) -> float:
 
 
 @compiled
-def _jump(
-    place: tuple[int, float], bound: float, scheme: Scheme, rng: np.random.Generator
-) -> float:
+def _jump(place: tuple[int, float], bound: float, scheme: Scheme, rng: Generator) -> float:
     """The change of y at a candidate for a jump, of which there are ``bound`` in unit time."""
     u = rng.random() * bound - _read(scheme, place, JUMP_RATE)
     if u >= _read(scheme, place, JUMP_RATE + 1):
@@ -135,14 +134,11 @@ def run_scheme(
     high: float,
     times: FloatArray,
     max_events: int,
-    rng: np.random.Generator,
-    signal: FloatArray,
-    values: FloatArray,
-    events: IntArray,
-    last_times: FloatArray,
-    last_logits: FloatArray,
+    rng: Generator,
+    block: Block,
 ) -> None:
     """Record X until y leaves (low, high), and hold it from then on. The last time may be inf."""
+    signal, values, events, last_times, last_logits = block
     for replicate in range(events.size):
         offset, y, time, count = 0.0, scheme.start, 0.0, 0
         hazard = rng.standard_exponential()

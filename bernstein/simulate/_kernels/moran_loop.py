@@ -2,17 +2,17 @@
 
 import math
 
-import numpy as np
+from numpy.random import Generator
 
-from ..._common.floats import FloatArray, IntArray
-from .threads import DONE, STOP, compiled
+from ..._common.floats import FloatArray
+from .threads import DONE, STOP, Block, compiled
 
 # The columns of the table of rates, which has a row for each count of type a.
 MEAN_WAIT, UP, UP_OR_DOWN = range(3)
 
 
 @compiled
-def _hypergeometric(pool: int, marked: int, draws: int, rng: np.random.Generator) -> int:
+def _hypergeometric(pool: int, marked: int, draws: int, rng: Generator) -> int:
     """The number of marked among ``draws`` drawn without replacement from ``pool``."""
     few, many = min(marked, draws), max(marked, draws)
     if few <= 24:
@@ -46,7 +46,7 @@ def _log_binomial(n: int, k: int) -> float:
 
 
 @compiled
-def _reproduce(count: int, size: int, offspring_law: FloatArray, rng: np.random.Generator) -> int:
+def _reproduce(count: int, size: int, offspring_law: FloatArray, rng: Generator) -> int:
     """The change in the count of type a at an r-reproduction with r ≥ 2."""
     u = rng.random()
     low, offspring = 1, 2
@@ -67,12 +67,10 @@ def run_moran(
     start: int,
     times: FloatArray,
     max_events: int,
-    rng: np.random.Generator,
-    signal: FloatArray,
-    values: FloatArray,
-    events: IntArray,
-    stop_times: FloatArray,
+    rng: Generator,
+    block: Block,
 ) -> None:
+    signal, values, events, stop_times = block
     size = offspring_law.size
     for replicate in range(events.size):
         count, changes = start, 0

@@ -9,17 +9,19 @@ Reference: P. A. Jenkins and D. Spanò, Ann. Appl. Probab. 27, 1478–1509 (2017
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev
+from numpy.random import Generator
 from scipy.special import expit, logit
 
-from ..._common.floats import FloatArray, IntArray
+from ..._common.floats import FloatArray
 from ...model import Model
 from .family_sizes import jumps_of
 from .frequency_process import Sample
-from .threads import DONE, STOP, compiled, run
+from .threads import DONE, STOP, Block, Record, compiled, run
 
 _MOST_ANCESTORS = 1e13  # with more, the noise of a step is left out
 
@@ -60,23 +62,13 @@ class MutatingProcess:
         )
 
     def sample(
-        self,
-        times: FloatArray,
-        replicates: int,
-        seed: int,
-        max_events: int,
-        threads: int | None = None,
+        self, times: FloatArray, count: int, seed: int, max_events: int, threads: int | None = None
     ) -> Sample:
-        """Independent paths, recorded at ``times``. Nothing is said of absorption."""
-        values, events = np.full((replicates, times.size), np.nan), np.zeros(replicates, np.int64)
-        stops, never = np.full((2, replicates), np.inf)
-
-        def work(rows: slice, source: np.random.Generator, signal: FloatArray) -> None:
-            output = values[rows], events[rows], stops[rows]
-            _run(self._scheme, self._x, times, max_events, source, signal, *output)
-
-        run(work, replicates, seed, threads, "Λ-Wright–Fisher")
-        return Sample(values, events, stops, never, np.zeros(replicates, np.int64))
+        """So many independent paths, recorded at ``times``. Nothing is said of absorption."""
+        record = Record.blank(np.nan, count, times.size)
+        loop = partial(_run, self._scheme, self._x, times, max_events)
+        run(loop, record, seed, threads, "Λ-Wright–Fisher")
+        return Sample(*record, np.full(count, np.inf), np.zeros(count, np.int64))
 
 
 @compiled
@@ -96,7 +88,7 @@ def _select(x: float, h: float, s: FloatArray) -> float:
 
 
 @compiled
-def _mutate(x: float, h: float, scheme: Splitting, rng: np.random.Generator) -> float:
+def _mutate(x: float, h: float, scheme: Splitting, rng: Generator) -> float:
     """Mutation and noise for a time h."""
     total, c = scheme.to_a + scheme.to_A, scheme.noise
     if c * h * _MOST_ANCESTORS < 2:
@@ -111,12 +103,9 @@ def _mutate(x: float, h: float, scheme: Splitting, rng: np.random.Generator) -> 
 
 
 @compiled
-def _reproduce(x: float, scheme: Splitting, rng: np.random.Generator) -> float:
-    u, low, high = rng.random() * scheme.rates[-1], -1, scheme.rates.size - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if scheme.rates[middle] <= u else (low, middle)
-    r = scheme.sizes[high]
+def _reproduce(x: float, scheme: Splitting, rng: Generator) -> float:
+    u = rng.random() * scheme.rates[-1]
+    r = scheme.sizes[np.searchsorted(scheme.rates[:-1], u, side="right")]
     return min(x + r * (1 - x), 1.0) if rng.random() < x else x * (1 - r)
 
 
@@ -126,12 +115,10 @@ def _run(
     start: float,
     times: FloatArray,
     max_events: int,
-    rng: np.random.Generator,
-    signal: FloatArray,
-    values: FloatArray,
-    events: IntArray,
-    stop_times: FloatArray,
+    rng: Generator,
+    block: Block,
 ) -> None:
+    signal, values, events, stop_times = block
     for replicate in range(events.size):
         x, time, count = start, 0.0, 0
         family = rng.standard_exponential() / scheme.rates[-1]

@@ -19,10 +19,9 @@ from ...estimate import Estimate
 from ...model import Model
 from .. import leaf_paths as ancestors
 from . import boundary_layer as boundary
+from .arguments import Randomness, count_replicates, resolve_seed, stream
 from .frequency_process import Process, Sample
 from .mutation_scheme import MutatingProcess
-from .recording import count_replicates
-from .seeds import Randomness, resolve_seed, stream
 from .threads import with_progress
 
 # Budgets in steps of X, at 2,000 replicates; an event of L costs about a quarter of a step,
@@ -63,7 +62,7 @@ class Plan:
         self, model: Model, t: FloatArray | None = None, *, only_last: bool = False, degree: int = 1
     ) -> Iterator[tuple[NDArray[np.bool_], FloatArray, Sample]]:
         """For each distinct start: which entries it serves, the recorded times, and its paths."""
-        for x in with_progress(self._starts, "starting frequencies"):
+        for x in with_progress(self._starts, "starting frequencies", self._starts.size):
             entries = self._x == x
             times = _FOR_EVER if t is None else np.unique(t[entries])
             times = times[-1:] if only_last else times
@@ -126,12 +125,12 @@ class Plan:
             left_out = _time_to_come_down(model, start)
         max_leaves = max(checks.MAX_LEAVES, 2 * start)
         leaf_rates = ancestors.prepare(model, start, max_leaves, 4 * (self.max_events + start))
-        times, last, events = ancestors.to_bottleneck(
+        last, events, times = ancestors.to_bottleneck(
             leaf_rates, start, self.pilot_size, self.pilot_seed
         )
         if (last == 1).any():
             size = self.affordable(events / 4)
-            times, last, _ = ancestors.to_bottleneck(leaf_rates, start, size, self.seed)
+            last, _, times = ancestors.to_bottleneck(leaf_rates, start, size, self.seed)
         mean, radius = intervals.mean_time(times, math.inf if (last > 1).any() else times.max())
         if left_out == math.inf:
             return self.estimate(mean, math.inf)

@@ -7,19 +7,19 @@ so the number of threads never changes a result.
 import os
 import pickle
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
 
 from ..._common import checks
-from ..._common.floats import FloatArray
-from .seeds import stream
+from ..._common.floats import FloatArray, IntArray
+from .arguments import stream
 
 Loop = TypeVar("Loop", bound=Callable[..., Any])
-Work = Callable[[slice, np.random.Generator, FloatArray], None]
+Block = tuple[Any, ...]  # a signal, and some rows of each output
 
 # A loop shares a ``signal`` array with the calling thread. It writes the number of
 # replicates it has done at DONE, and returns as soon as it reads a 1 at STOP.
@@ -31,6 +31,19 @@ SECONDS_BETWEEN_UPDATES = 0.2
 BAR = "{l_bar}{bar}| {remaining} left"
 
 _LOOPS: list[Any] = []
+
+
+class Record(NamedTuple):
+    """Where a loop writes, with a row for each replicate."""
+
+    values: np.ndarray
+    events: IntArray
+    stop_times: FloatArray  # inf unless a limit was met
+
+    @classmethod
+    def blank(cls, fill: float, replicates: int, *shape: int) -> "Record":
+        values = np.full((replicates, *shape), fill)
+        return cls(values, np.zeros(replicates, np.int64), np.full(replicates, np.inf))
 
 
 def compiled(function: Loop) -> Loop:
@@ -54,40 +67,63 @@ def compiled(function: Loop) -> Loop:
     return cast(Loop, _LOOPS[-1])
 
 
-def run(work: Work, replicates: int, seed: int, threads: int | None, label: str) -> None:
-    """Call ``work(rows, rng, signal)`` for each block of rows in ``range(replicates)``."""
+def run(
+    loop: Callable, outputs: Sequence[np.ndarray], seed: int, threads: int | None, label: str
+) -> None:
+    """Call ``loop`` with a random stream on each `Block` of the rows of the ``outputs``."""
     threads = _cores() if threads is None else checks.integer(threads, "threads", least=1)
+    replicates = len(outputs[0])
     count = min(replicates, max(16, replicates // 128), 256)
     edges = [replicates * block // count for block in range(count + 1)]
     signals = np.zeros((count, SIGNAL_LENGTH))
 
-    def run_block(block: int) -> None:
-        work(slice(edges[block], edges[block + 1]), stream(seed, block), signals[block])
+    def work(block: int, empty: bool = False) -> None:
+        rows = slice(0) if empty else slice(edges[block], edges[block + 1])
+        loop(stream(seed, block), (signals[block], *(output[rows] for output in outputs)))
+
+    def share() -> float:
+        return min(signals[:, DONE].sum() / replicates, 1.0)
 
     # An empty block compiles the loop here, where Ctrl-C reaches it and no bar times it.
     try:
-        work(slice(0, 0), stream(seed), signals[0])
+        work(0, empty=True)
     except (EOFError, pickle.UnpicklingError):  # an interrupted write left a cache file cut short
-        for loop in _LOOPS:
-            loop.recompile()  # which first empties the loop's index
-        work(slice(0, 0), stream(seed), signals[0])
+        for stale in _LOOPS:
+            stale.recompile()  # which first empties the loop's index
+        work(0, empty=True)
     pool = ThreadPoolExecutor(min(threads, count))
     try:
-        futures = [pool.submit(run_block, block) for block in range(count)]
-        if _still_running(futures, SECONDS_BEFORE_BAR):
-            _show_progress(futures, lambda: signals[:, DONE].sum() / replicates, label)
+        running, start = {pool.submit(work, block) for block in range(count)}, time.monotonic()
+        while running and time.monotonic() < start + SECONDS_BEFORE_BAR:
+            running = _left(running)
+        if running:
+            from tqdm import tqdm
+
+            with tqdm(desc=label, total=1.0, initial=share(), bar_format=BAR, leave=False) as bar:
+                while running := _left(running):
+                    bar.update(max(share() - bar.n, 0))
     finally:
         signals[:, STOP] = 1
         pool.shutdown(cancel_futures=True)
 
 
-def with_progress(items: FloatArray, label: str) -> Iterable[float]:
-    """``items``, with a bar if there are several and they take more than a few seconds."""
-    if items.size < 2:
-        return items
-    from tqdm import tqdm
+def _left(futures: set[Future[None]]) -> set[Future[None]]:
+    """What still runs after a wait that is short, so that Ctrl-C works on Windows too."""
+    done, running = wait(futures, SECONDS_BETWEEN_UPDATES, FIRST_EXCEPTION)
+    for future in done:
+        future.result()
+    return running
 
-    return tqdm(items, label, leave=False, delay=SECONDS_BEFORE_BAR, bar_format=BAR)
+
+def with_progress(items: Iterable[Any], label: str, total: int | None = None) -> Iterator[Any]:
+    """The same items, counted on the screen once they have taken a few seconds."""
+    rest, start = iter(items), time.monotonic()
+    for count, item in enumerate(rest, start=1):
+        yield item
+        if time.monotonic() > start + SECONDS_BEFORE_BAR and count != total:
+            from tqdm import tqdm
+
+            yield from tqdm(rest, label, total, leave=False, initial=count)
 
 
 def _cores() -> int:
@@ -98,22 +134,3 @@ def _cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def _still_running(futures: Sequence[Future[None]], seconds: float) -> bool:
-    """Wait for at most ``seconds``, in short spells so that Ctrl-C works on Windows too."""
-    deadline = time.monotonic() + seconds
-    while True:
-        done, running = wait(futures, SECONDS_BETWEEN_UPDATES, FIRST_EXCEPTION)
-        for future in done:
-            future.result()
-        if not running or time.monotonic() >= deadline:
-            return bool(running)
-
-
-def _show_progress(futures: Sequence[Future[None]], share: Callable[[], float], label: str) -> None:
-    from tqdm import tqdm
-
-    with tqdm(desc=label, total=1.0, initial=share(), bar_format=BAR, leave=False) as bar:
-        while _still_running(futures, 0):
-            bar.update(max(min(share(), 1.0) - bar.n, 0))

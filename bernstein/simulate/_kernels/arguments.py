@@ -1,6 +1,11 @@
-"""What every simulator checks before it runs, and says after: times, replicates and stops."""
+"""What every simulator reads from its caller, and what it says of the runs that were stopped."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import TypeAlias
 
 import numpy as np
+from numpy.random import BitGenerator, Generator, SeedSequence
 from numpy.typing import ArrayLike, NDArray
 
 from ..._common import checks
@@ -8,6 +13,32 @@ from ..._common.floats import FloatArray
 from ...errors import ModelError, warn
 
 GRID_POINTS = 201
+
+Randomness: TypeAlias = int | Sequence[int] | SeedSequence | BitGenerator | Generator | None
+
+
+def resolve_seed(rng: Randomness) -> int:
+    """The integer that stands for ``rng``: passed as ``rng``, it gives the same result.
+
+    An integer stands for itself. A Generator is advanced, so that two calls with one
+    Generator are independent.
+    """
+    if isinstance(rng, Integral) and int(rng) >= 0:
+        return int(rng)
+    try:
+        source = np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"rng = {checks.shown(rng)} is no source of random numbers",
+            "Give a whole number from 0 up, a numpy Generator or SeedSequence, or None for a "
+            "fresh seed.",
+        ) from None
+    return int.from_bytes(source.bytes(16), "little")
+
+
+def stream(seed: int, *key: int) -> Generator:
+    """The random numbers of ``seed``; different keys give independent streams."""
+    return Generator(np.random.SFC64(SeedSequence(seed, spawn_key=key)))
 
 
 def recording_times(t: ArrayLike) -> FloatArray:
