@@ -13,8 +13,10 @@ from scipy.stats import betabinom, binom
 
 import bernstein as bd
 from bernstein import AccuracyWarning, ModelError, inference
-from bernstein.forward._solvers import exponential, jump_chain
-from bernstein.inference import TimeSeries, _likelihood
+from bernstein.forward._solvers import exponential, hidden_markov
+from bernstein.forward._solvers.chain import Chain
+from bernstein.history import epochs
+from bernstein.inference import TimeSeries
 from bernstein.inference.series import stacked
 
 with open(Path(__file__).parent / "data" / "likelihoods.csv", encoding="utf-8") as file:
@@ -76,24 +78,30 @@ def test_the_chain_agrees_with_the_polynomials(measure, start):
     model = bd.Model("8x(1-x)(1-3x)", measure, mutation=(0.3, 0.1))
     samples = stacked([TimeSeries([0.1, 0.15, 0.4], [3, 9, 4], 20)], 0)
     with np.errstate(all="ignore"):
-        value, error = _likelihood._by_polynomials(model, samples, start, 1e-6)
-        coarse, margin = _likelihood._by_chain(model, samples, start, 1e-6)
-        both = [_likelihood._on_grid(model, samples, start, 24, logs=logs) for logs in (0, 1)]
+        value, error = hidden_markov.by_polynomials(epochs(model), samples, start, 1e-6)
+        coarse, margin = hidden_markov.by_chain(epochs(model), samples, start, 1e-6)
     assert abs(value - coarse) <= error + margin < 0.1
-    assert both[0] == pytest.approx(both[1], abs=1e-4)
+
+
+def test_the_chain_on_logarithms_agrees_with_the_chain_on_floats():
+    rates, u = Chain(24).generator(HERD.model), np.random.default_rng(0).random((25, 3))
+    times = np.array([0, 0.01, 0.7])
+    with np.errstate(divide="ignore"):
+        logs = exponential.LogExponential(rates).apply(np.log(u), times)
+    assert np.exp(logs) == pytest.approx(exponential.Exponential(rates).apply(u, times), rel=1e-4)
 
 
 @pytest.mark.parametrize("measure", ["kingman", "beta(alpha=1.2)", "dirac(psi=0.1)"])
 def test_the_chain_has_no_negative_rate_and_the_right_mean(measure):
     model = bd.Model("500x(1-x)(1-3x)", measure, mutation=(2, 1))
-    x, rates = jump_chain.points(50), jump_chain.generator(model, 50)
+    x, rates = Chain(50).nodes, Chain(50).generator(model)
     assert (rates - np.diag(rates.diagonal())).min() >= 0
     assert rates @ x == pytest.approx(model.drift(x) + 2 * (1 - x) - x, abs=1e-8)
 
 
 @pytest.mark.parametrize("kind", [exponential.Exponential, exponential.PositiveExponential])
 def test_each_column_goes_on_by_its_own_time(kind):
-    rates, rng = jump_chain.generator(bd.Model("2x(1-x)"), 7), np.random.default_rng(0)
+    rates, rng = Chain(7).generator(bd.Model("2x(1-x)")), np.random.default_rng(0)
     times, u = np.array([0.3] * 9 + [0, 1e-9, 0.01, 50]), rng.random((8, 13))
     for transposed, matrix in (False, rates), (True, rates.T):
         exact = np.transpose([expm(t * matrix) @ v for t, v in zip(times, u.T, strict=True)])

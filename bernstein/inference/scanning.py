@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,12 +44,6 @@ class LocusFit(NamedTuple):
         The numerical error of the log-likelihood, inside the interval.
     note : str
         Why there is no fit, or what to beware of; empty if all is well.
-
-    Examples
-    --------
-    >>> series = TimeSeries([0, 40], [4, 40], 40)
-    >>> scan(series, lambda s: Population(500, s=s), s=(-0.1, 0.1))[0].note
-    'the best s is at an end of the range searched.'
     """
 
     s: float
@@ -80,8 +74,9 @@ def scan(
 ) -> dict[Any, LocusFit]:
     """Fit a selection coefficient to each locus, far faster than a `fit` for each.
 
-    The search goes outwards from s = 0, and leaves a locus once its likelihood is 2,500 times
-    below its best. A second peak behind so deep a valley is missed.
+    There is a `LocusFit` for each name, or for each row number of one series. The search goes
+    outwards from s = 0, and leaves a locus once its likelihood is 2,500 times below its best. A
+    second peak behind so deep a valley is missed.
 
     Parameters
     ----------
@@ -101,11 +96,6 @@ def scan(
     progress : bool, optional
         Whether to show a progress bar; by default in a terminal, after two seconds.
 
-    Returns
-    -------
-    dict
-        A `LocusFit` for each name, or for each row number of one series.
-
     Examples
     --------
     >>> series = TimeSeries([0, 40, 80], [[4, 15, 31], [20, 17, 21]], 40)
@@ -123,7 +113,7 @@ def scan(
         )
     drop, tol = fall(level), checks.tolerance(tol)
     samples, law = stacked(series, since), read_start(start, clock(population(0.0), series)[0])
-    sampled = samples.sizes.sum(axis=0) > 0
+    sampled = samples.sizes.sum(axis=1) > 0
     kinds = list({one.in_generations: one for one in series}.values())  # all that `clock` reads
 
     with progress_bar(progress, desc="scan", unit=" values of s") as bar:
@@ -134,11 +124,15 @@ def scan(
 
         neutral, neutral_error, reason = likelihood(0, slice(None), tol)
         fitted = np.flatnonzero(sampled & np.isfinite(neutral))
-        search = _Search(likelihood, neutral, drop, tol)
-        pieces = search.pieces(fitted, [bound for bound in (low, high) if bound])
+        pieces = _Search(likelihood, neutral, drop, tol).pieces(
+            fitted, [s for s in (low, high) if s]
+        )
     best, top, left, right, error = _read_off(pieces, len(names), drop)
-    for value, heights in (*search.at_bounds.items(), (0.0, neutral)):  # flat, or rising to the end
-        best = np.where(heights >= top - np.minimum(error, tol) - 1e-9, value, best)
+    least = top - np.minimum(error, tol) - 1e-9
+    for piece, (end, z) in product(pieces, [(low, -1), (high, 1)]):  # rising to the end
+        if end in piece[:2]:
+            best[piece.rows[chebyshev.chebval(z, piece.coefficients) >= least[piece.rows]]] = end
+    best[neutral >= least] = 0
 
     def row(i: int) -> LocusFit:
         if not sampled[i]:
@@ -193,38 +187,27 @@ class _Search:
     ) -> None:
         self.likelihood, self.neutral, self.drop, self.tol = likelihood, neutral, drop, tol
         self.top = neutral.copy()
-        self.at_bounds: dict[float, FloatArray] = {}
 
-    def walk(self, rows: Any, bound: float) -> Iterator[tuple[float, float, Any, FloatArray]]:
-        """The panels from 0 to a bound: their ends, their loci, and the higher end of each."""
-        inner = self.neutral[rows]
-        for near, far in pairwise([0, *(bound * _EDGES).tolist()]):
-            if not rows.size:
-                return
-            outer = self.likelihood(far, rows, self.tol if far == bound else 0.1)[0]
-            self.top[rows] = np.maximum(self.top[rows], outer)
-            yield min(near, far), max(near, far), rows, np.maximum(inner, outer)
-            if far == bound:
-                self.at_bounds[bound] = np.full(len(self.top), np.nan)
-                self.at_bounds[bound][rows] = outer
-            going = outer > self.top[rows] - self.drop - _FAR
-            rows, inner = rows[going], outer[going]
-
-    def pieces(self, rows: Any, bounds: list[float]) -> list[_Piece]:
+    def pieces(self, loci: Any, bounds: list[float]) -> list[_Piece]:
         """Walk to each bound, and then fill in the panels beside each locus's highest edges."""
-        panels = [panel for bound in bounds for panel in self.walk(rows, bound)]
+        panels = []
+        for bound in bounds:
+            rows, inner = loci, self.neutral[loci]
+            for near, far in pairwise([0, *(bound * _EDGES).tolist()]):
+                outer = self.likelihood(far, rows, 0.1)[0]
+                self.top[rows] = np.maximum(self.top[rows], outer)
+                panels.append((min(near, far), max(near, far), rows, np.maximum(inner, outer)))
+                going = outer > self.top[rows] - self.drop - _FAR
+                rows, inner = rows[going], outer[going]
         least = self.top - self.drop - 1
-        panels = [(a, b, rows[heights > least[rows]], heights) for a, b, rows, heights in panels]
-        return [piece for a, b, rows, _ in panels for piece in self.resolve(a, b, rows)]
+        return [p for a, b, rows, up in panels for p in self.resolve(a, b, rows[up > least[rows]])]
 
     def resolve(self, left: float, right: float, rows: Any, depth: int = 0) -> Iterator[_Piece]:
         """Interpolate on a panel, and halve it for the loci that need more."""
         if not rows.size:
             return
         at = (left * (1 - _NODES) + right * (1 + _NODES)) / 2
-        values, errors = np.array([self.likelihood(s, rows, self.tol)[:2] for s in at]).swapaxes(
-            0, 1
-        )
+        values, errors = np.stack([self.likelihood(s, rows, self.tol)[:2] for s in at], axis=1)
         self.top[rows] = np.maximum(self.top[rows], values.max(axis=0))
         coefficients = _TO_COEFFICIENTS @ values
         near = (values > self.top[rows] - self.drop - 1) | (values == values.max(axis=0))
@@ -250,10 +233,7 @@ def _read_off(pieces: list[_Piece], count: int, drop: float) -> tuple[FloatArray
         for _ in range(40):
             middle = (inside + outside) / 2
             positive = chebyshev.chebval(middle, series, tensor=False) > 0
-            inside, outside = (
-                np.where(positive, middle, inside),
-                np.where(positive, outside, middle),
-            )
+            inside, outside = np.where(positive, [middle, outside], [inside, middle])
         return np.where(outside == end, end, inside)
 
     def place(piece: _Piece, z: FloatArray) -> FloatArray:

@@ -13,12 +13,12 @@ from .._common import checks
 from .._common.display import Table
 from .._common.floats import FloatArray, frozen
 from .._common.value import Value
-from ..errors import ModelError, located, warn
+from ..errors import MissedTolerance, ModelError, located, warn
 from ..estimate import Estimate
+from ..forward._solvers.hidden_markov import Samples, Start, log_likelihood
+from ..history import epochs
 from ..model import Model, require
 from ..population import Population
-from . import _likelihood
-from ._likelihood import Samples, Start
 
 MAX_COPIES = 10**5
 MAX_TIMES = 10**4
@@ -42,13 +42,6 @@ class TimeSeries(Value, Table):
         Where a locus was not sampled give size 0, or NaN for the count.
     in_generations : bool
         Say that the times are generations, so that a ``generation_time`` is refused.
-
-    Examples
-    --------
-    >>> TimeSeries([0, 10, 20], [2, 5, 11], 20)
-    time   0, 10, 20
-    count  2, 5, 11
-    size   20, 20, 20
     """
 
     times: FloatArray
@@ -107,6 +100,7 @@ class TimeSeries(Value, Table):
 
         Given the path of X, the samples are independent and binomial. So the probability is the
         mean of a product of Bernstein polynomials, as in Theorem 2.14 but at several times.
+        There is an entry for each locus. Impossible data give -inf, and the ``reason``.
 
         Parameters
         ----------
@@ -121,11 +115,6 @@ class TimeSeries(Value, Table):
         tol : float
             The absolute error to aim for. Data some e^20 times less likely than under their best
             model may miss it, with a warning; the value is then still finite, and its error holds.
-
-        Returns
-        -------
-        Estimate
-            With one entry for each locus. Impossible data give -inf, and the ``reason``.
 
         Examples
         --------
@@ -144,6 +133,7 @@ class TimeSeries(Value, Table):
                 f"{error.max():.1g}: the data are very unlikely under this model, or selection "
                 "far outruns neutral reproduction",
                 "Give a larger tol if that error will do.",
+                MissedTolerance,
             )
         shape = self.counts.shape[:-1]
         method = "forward" if error.any() else "exact"
@@ -170,8 +160,7 @@ def check_sample(count: float, size: float) -> None:
             raise ModelError(f"the {name} {number:g} is negative", "give a number of copies.")
         if number % 1:
             raise ModelError(
-                f"the {name} {number:g} is not a whole number",
-                "count copies, not frequencies.",
+                f"the {name} {number:g} is not a whole number", "count copies, not frequencies."
             )
     if count > size:
         raise ModelError(
@@ -180,8 +169,7 @@ def check_sample(count: float, size: float) -> None:
         )
     if size > MAX_COPIES:
         raise ModelError(
-            f"the size {size:,.0f} is past the limit of {MAX_COPIES:,} copies",
-            "take a subsample.",
+            f"the size {size:,.0f} is past the limit of {MAX_COPIES:,} copies", "take a subsample."
         )
 
 
@@ -224,7 +212,7 @@ def read_start(start: Any, model: Model) -> Start:
 
 
 def stacked(series: Sequence[TimeSeries], since: Any) -> Samples:
-    """The samples of all loci side by side, with gaps in the unit of their times."""
+    """The samples of all loci in one array, each locus's from its start."""
     edges = np.cumsum([0, *(one.counts.size // one.times.size for one in series)])
     arrays = np.zeros((3, edges[-1], max(one.times.size for one in series)))
     for one, low, high in zip(series, edges, edges[1:], strict=False):
@@ -248,21 +236,34 @@ def stacked(series: Sequence[TimeSeries], since: Any) -> Samples:
             )
     order = np.argsort(~used, axis=1, kind="stable")[:, : max(used.sum(axis=1).max(), 1)]
     times, counts, sizes = np.take_along_axis(arrays * used, order[None], axis=2)
-    gaps = np.diff(times, prepend=times[:, :1] if since is None else since) * (sizes > 0)
-    return Samples(gaps.T, counts.T, sizes.T)
+    first = times[:, :1] if since is None else np.full((len(times), 1), since)
+    times = np.maximum.accumulate(np.hstack([first, np.where(sizes > 0, times, first)]), axis=1)
+    return Samples(times, counts, sizes)
 
 
 def evaluate(
     model: Model, unit: float, samples: Samples, start: Start, tol: float
 ) -> tuple[FloatArray, FloatArray, str | None]:
     """Each locus's log-likelihood and error, and the reason for any -inf."""
-    if (longest := samples.gaps.max() / unit) > _LONGEST:
+    if (longest := np.diff(samples.times).max(initial=0) / unit) > _LONGEST:
         raise ModelError(
             f"a gap between samples is {longest:.3g} units of the model's time, past the limit of "
             f"{_LONGEST:g}",
             "check the unit of the times, and generation_time.",
         )
-    return _likelihood.log_likelihood(model, samples._replace(gaps=samples.gaps / unit), start, tol)
+    times, counts, sizes, _ = samples = samples._replace(unit=unit)
+    value, error, reason = np.where(sizes.any(axis=1), np.nan, 0), np.zeros(len(sizes)), None
+    if start in (0, 1):  # then data may be certain, or impossible
+        absent, rate = ("a", model.mutation[0]) if start == 0 else ("A", model.mutation[1])
+        still = (times[:, 1:] == times[:, :1]) | (rate == 0)
+        value[still.all(axis=1)] = 0
+        value[(still & (counts != start * sizes)).any(axis=1)] = -np.inf
+        if np.isinf(value).any():
+            cause = "no time has passed" if rate else "no mutation makes it"
+            reason = f"a sample holds type {absent}, which is absent at the start, and {cause}"
+    if (loci := np.isnan(value)).any():
+        value[loci], error[loci] = log_likelihood(epochs(model), samples.of(loci), start, tol)
+    return value, error, reason
 
 
 def _with_gaps(values: Any, name: str) -> tuple[FloatArray, Any]:

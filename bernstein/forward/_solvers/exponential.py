@@ -7,55 +7,62 @@ which of the squares to apply, and Taylor's series covers the remainder.
 from __future__ import annotations
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._common.floats import FloatArray
 
 _DEGREE = 5  # of Taylor's series, over a step in which ‖tA‖ ≤ 1/64
+_CALL = 2**16  # multiplications that take as long as one call of numpy
+_MAX_STORED = 2**23  # numbers in the matrices of whole times
 
 
 class Exponential:
     """The semigroup of a matrix. Each square is held as exp(tA) - I, which keeps slow modes.
 
-    Given an orthogonal ``frame`` Q, it acts on columns Qu in place of u.
+    Given a ``frame``, the matrices from coefficients to values and back, it acts on values.
     """
 
-    def __init__(self, matrix: FloatArray, frame: FloatArray | None = None) -> None:
+    def __init__(self, matrix: FloatArray, frame: Sequence[FloatArray] | None = None) -> None:
         self._matrix, self._frame = matrix, frame
         self._step = 2.0 ** -math.ceil(6 + math.log2(np.abs(matrix).sum(axis=1).max()))
         self._squares: list[FloatArray] = []
         self._whole: dict[float, FloatArray] = {}
+        self._spent: Counter[float] = Counter()
 
     def apply(self, u: FloatArray, times: FloatArray, *, transposed: bool = False) -> FloatArray:
         """Take each column of u on by its own time."""
-        size = len(u)
-        if not times.any():
+        if not (longest := times.max(initial=0)):
             return u
-        if len(times) < size:
-            return self._framed(u, times, transposed)
-        result, rest = np.empty(u.shape), np.ones(len(times), dtype=bool)
-        distinct, columns = times[:1], np.array([len(times)])
-        if (times != times[0]).any():
+        if ((times == longest) | (still := times == 0)).all():
+            moved = self._shared(u, longest, transposed)
+        else:
+            moved, rest = u.copy(), ~still
             distinct, columns = np.unique(times, return_counts=True)
-        for t in distinct[columns >= size]:  # so many share this time that its matrix pays
-            if t not in self._whole:
-                if len(self._whole) * size**2 > 2**23:
-                    self._whole.clear()
-                self._whole[t] = self._framed(np.eye(size), np.array([t]), False)
-            whole = self._whole[t].T if transposed else self._whole[t]
-            if len(distinct) == 1:
-                return whole @ u
-            result[:, times == t] = whole @ u[:, times == t]
-            rest &= times != t
-        if rest.any():
-            result[:, rest] = self._framed(u[:, rest], times[rest], transposed)
-        return result
+            for t in distinct[(columns >= len(u)) & (distinct > 0)]:
+                moved[:, times == t] = self._shared(u[:, times == t], t, transposed)
+                rest &= times != t
+            moved[:, rest] = self._framed(u[:, rest], times[rest], transposed)
+        moved[:, still] = u[:, still]
+        return moved
+
+    def _shared(self, u: FloatArray, t: float, transposed: bool) -> FloatArray:
+        """One time for all columns. It gets a matrix once stepping has cost as much as that."""
+        size = len(u)
+        if t not in self._whole:
+            self._spent[t] += u.shape[1] + _CALL // size**2
+            if self._spent[t] < size or len(self._whole) * size**2 > _MAX_STORED:
+                return self._framed(u, np.array([t]), transposed)
+            self._whole[t] = self._framed(np.eye(size), np.array([t]), False)
+        return (u.T @ (self._whole[t] if transposed else self._whole[t].T)).T
 
     def _framed(self, u: FloatArray, times: FloatArray, transposed: bool) -> FloatArray:
         if self._frame is None:
             return self._stepped(u, times, transposed)
-        return self._frame @ self._stepped(self._frame.T @ u, times, transposed)
+        back, there = [matrix.T for matrix in self._frame[::-1]] if transposed else self._frame
+        return back @ self._stepped(there @ u, times, transposed)
 
     def _stepped(self, u: FloatArray, times: FloatArray, transposed: bool) -> FloatArray:
         if not times.any():
