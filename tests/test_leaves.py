@@ -6,8 +6,8 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
-from agreement import agree
 import sympy
+from agreement import agree
 
 import bernstein as bd
 from bernstein import backward, closed_forms
