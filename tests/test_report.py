@@ -13,6 +13,7 @@ from pathlib import Path
 import IPython.display
 import nbformat
 import pytest
+from agreement import agree
 from scipy import stats
 from servers import PATIENCE, environment
 
@@ -186,6 +187,22 @@ def test_a_report_with_mutation_gives_the_sample_and_no_fixation(monkeypatch):
     assert "mutation" in record.answer("fixation_probability").reason
     assert record.model["mutation"] == ["1/5", "1/2"]
     assert "fate, without mutation" in words
+    mean = 2 / 7 + (0.3 - 2 / 7) * math.exp(-0.7 * record.answer("mean_frequency").arguments["t"])
+    agree(tables.estimate(record.answer("mean_frequency")), mean)
+    agree(tables.estimate(record.answer("long_run_mean_frequency")), 2 / 7)
+    differ = stats.betabinom(2, 0.4, 1).pmf(1)
+    agree(tables.estimate(record.answer("long_run_mean_heterozygosity")), differ)
+    summary = repr(tables.summary(record))
+    assert re.search("in the long run +0.2857142", summary)
+    assert "no type is lost for good" in summary
+
+
+def test_a_population_with_mutation_one_way_keeps_its_cautions_and_its_unit(monkeypatch):
+    _, record = reported(monkeypatch, size=100, s=0.5, mutation="1e-4, 0")
+    summary = repr(tables.summary(record))
+    assert "presumes weak selection" in summary
+    assert re.search("unit of time +200 generations", summary)
+    assert "only type a, which is never lost for good, whereas A never returns" in summary
 
 
 def test_a_report_on_a_population_gives_times_in_generations(monkeypatch):
@@ -201,6 +218,7 @@ def test_a_report_on_a_population_gives_times_in_generations(monkeypatch):
         ({"size": 100, "drift": "x(1-x)"}, "both given"),
         ({"s": 0.01}, "without a size"),
         ({"mutation": "0,1"}, "comma"),
+        ({"mutation": "1,25e-8"}, "comma"),
         ({"mutation": "1 2 3"}, "no pair"),
         ({"mutation": -1}, "too small"),
         ({"n": 1}, "too small"),

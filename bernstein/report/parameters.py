@@ -9,13 +9,14 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 from .._common import checks
 from ..coalescent import Coalescent
 from ..drift import Drift
 from ..errors import AccuracyWarning, ModelError
-from ..model import Model
+from ..model import Model, read_mutation
 
 if TYPE_CHECKING:
     from ..population import Population
@@ -23,23 +24,6 @@ if TYPE_CHECKING:
 _MAX_TITLE = 200
 _COMMON_NAMES = ("mutation", "n", "size", "ploidy", "s", "h")
 _BOTH = "a drift and a size are both given, but a size sets the drift by s and h", "leave one out."
-
-
-def _number(check: Callable[..., object], **bounds: float) -> Callable[[object, str], object]:
-    """A reader of a number or of its text: papermill passes 1/3, and YAML 1e3, as text."""
-
-    def read(value: object, name: str) -> object:
-        if isinstance(value, str):
-            value = value.strip().replace("−", "-")
-            if re.fullmatch(r"[+-]?[\d.]*,[\d,.eE+-]+", value):
-                raise ModelError(
-                    f"{name} = {checks.shown(value)} has a comma, which could mark decimals or "
-                    "thousands",
-                    "write a decimal point, and no separator of thousands.",
-                )
-        return check(value, name, **bounds)
-
-    return read
 
 
 def _text(value: object, name: str) -> str:
@@ -58,29 +42,11 @@ def _title(value: object, name: str) -> str:
     return title
 
 
-def _drift(value: object, name: str) -> str:
-    Drift(text := _text(value, name))
-    return text
-
-
-def _coalescent(value: object, name: str) -> str:
-    Coalescent.parse(text := _text(value, name))
-    return text
-
-
 def _mutation(value: object, name: str) -> str:
-    """One rate, or two, as text or as a list."""
-    if not isinstance(value, list | tuple):
-        text = _text(value, name).strip("()[] ").replace("−", "-")
-        if re.fullmatch(r"0,\d+", text):
-            raise ModelError(
-                f"mutation = {text!r} has a comma, which could mark decimals or part two rates",
-                "write a decimal point, or a space after the comma.",
-            )
-        value = re.split(r"\s*,\s*|\s+", text)
-    rates = [_text(rate, name) for rate in value]
-    Model("0", mutation=rates[0] if len(rates) == 1 else rates)
-    return ", ".join(rates)
+    """One rate, or two, as the text that `Model` reads."""
+    rates = value if isinstance(value, list | tuple) else [value]
+    read_mutation(text := ", ".join(_text(rate, name) for rate in rates))
+    return re.sub(r"\s*,\s*|(?<!/)\s+(?!/)", ", ", text.strip("()[] ").replace("−", "-"))
 
 
 def _parameter(default: object, read: Callable[[object, str], object], purpose: str) -> Any:
@@ -124,45 +90,44 @@ class Parameters:
     0.25
     """
 
-    drift: str = _parameter("2x(1-x)(1-2x)", _drift, "the drift d(x), as text")
-    coalescent: str = _parameter("kingman", _coalescent, "the measure Lambda, as text")
-    x: float = _parameter(0.3, _number(checks.frequency), "the initial frequency of type a")
+    drift: str = _parameter("2x(1-x)(1-2x)", _text, "the drift d(x), as text")
+    coalescent: str = _parameter("kingman", _text, "the measure Lambda, as text")
+    x: float = _parameter(0.3, checks.frequency, "the initial frequency of type a")
     title: str = _parameter("", _title, "the heading of the report")
     m: int | None = _parameter(
         None,
-        _number(checks.integer, least=2, most=checks.MAX_DEGREE),
+        partial(checks.integer, least=2, most=checks.MAX_DEGREE),
         "the largest branching (default: the drift's degree)",
     )
     t: float | None = _parameter(
         None,
-        _number(checks.real, above=0, most=1000),
+        partial(checks.real, above=0, most=1000),
         "the time that the figures span (default: about 3 mean absorption times)",
     )
     tol: float = _parameter(
-        1e-8, _number(checks.real, least=1e-12, most=0.1), "the accuracy asked of answers"
+        1e-8, partial(checks.real, least=1e-12, most=0.1), "the accuracy asked of answers"
     )
     paths: int = _parameter(
-        12, _number(checks.integer, least=1, most=200), "the number of sample paths"
+        12, partial(checks.integer, least=1, most=200), "the number of sample paths"
     )
     seed: int = _parameter(
-        1, _number(checks.integer, least=0, most=2**128 - 1), "the seed of the sample paths"
+        1, partial(checks.integer, least=0, most=2**128 - 1), "the seed of the sample paths"
     )
-
     mutation: str | None = _parameter(
         None, _mutation, "the rate of mutation, or two as to_a,to_A; per generation with --size"
     )
-    n: int = _parameter(10, _number(checks.integer, least=2, most=2000), "the size of a sample")
+    n: int = _parameter(10, partial(checks.integer, least=2, most=2000), "the size of a sample")
     size: float | None = _parameter(
-        None, _number(checks.real, least=1), "the effective size N, in place of a drift"
+        None, partial(checks.real, least=1), "the effective size N, in place of a drift"
     )
     ploidy: int | None = _parameter(
-        None, _number(checks.integer, least=1, most=2), "with --size: 1 or 2 (default: 2)"
+        None, partial(checks.integer, least=1, most=2), "with --size: 1 or 2 (default: 2)"
     )
     s: float | None = _parameter(
-        None, _number(checks.real), "with --size: the advantage of aa, or of a haploid a"
+        None, checks.real, "with --size: the advantage of aa, or of a haploid a"
     )
     h: float | None = _parameter(
-        None, _number(checks.real), "with --size: the dominance of a (default: 0.5)"
+        None, checks.real, "with --size: the dominance of a (default: 0.5)"
     )
 
     def __post_init__(self) -> None:
@@ -199,61 +164,26 @@ class Parameters:
         ----------
         values : mapping
             The values, by name.
-
-        Returns
-        -------
-        Parameters
-            Checked.
-
-        Examples
-        --------
-        >>> Parameters.of({'X': '0.5'}).x
-        0.5
         """
         return cls(**by_name(values.items()))
 
     def model(self) -> Model:
-        """The model that the parameters describe.
-
-        Returns
-        -------
-        Model
-            A new one.
-
-        Examples
-        --------
-        >>> Parameters(drift='0').model()
-        Model('0', 'kingman')
-        """
+        """The model that the parameters describe."""
         if herd := self.population():
             model = herd.model
             return Model(model.drift, model.coalescent, m=self.m, mutation=model.mutation)
-        return Model(self.drift, self.coalescent, m=self.m, mutation=self._rates())
+        return Model(self.drift, self.coalescent, m=self.m, mutation=self.mutation or 0)
 
     def population(self) -> Population | None:
-        """The population, if a size is given.
-
-        Returns
-        -------
-        Population or None
-            A new one.
-
-        Examples
-        --------
-        >>> Parameters(size=1000, s=0.001).population().generations
-        2000.0
-        """
+        """The population, if a size is given."""
         if self.size is None:
             return None
         from ..population import Population  # only now, so that the command's help comes at once
 
-        given = {name: getattr(self, name) for name in ("ploidy", "s", "h")}
-        given = {name: value for name, value in given.items() if value is not None}
-        return Population(self.size, coalescent=self.coalescent, mutation=self._rates(), **given)
-
-    def _rates(self) -> Any:
-        rates = (self.mutation or "0").split(", ")
-        return rates[0] if len(rates) == 1 else rates
+        given = {
+            name: getattr(self, name) for name in ("coalescent", "ploidy", "s", "h", "mutation")
+        }
+        return Population(self.size, **{name: v for name, v in given.items() if v is not None})
 
 
 NAMES = tuple(each.name for each in fields(Parameters))

@@ -5,12 +5,13 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
-from pathlib import Path
 from typing import Any, Self
 
+from .._common.reading import read_stored
 from ..errors import ModelError
 
 FORMAT = 1
+NUMBERS = ("value", "error", "log_value", "relative_error")  # an answer's, as an Estimate has them
 
 NOTEBOOK_KEY = "bernstein_report"
 """The key under which an output of the executed notebook carries the record in its metadata."""
@@ -21,11 +22,6 @@ class Answer:
     """One number of a report: the truth lies within `value ± error`.
 
     If the route does not apply to the model, `value` and `error` are None and `reason` says why.
-
-    Examples
-    --------
-    >>> Answer('fixation_probability', {'x': 0.3}, 'dual', 0.3, 1e-9).value
-    0.3
     """
 
     quantity: str
@@ -42,13 +38,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class Curve:
-    """A quantity at several values of one argument, whose name is `along`.
-
-    Examples
-    --------
-    >>> Curve('leaves_pmf', {}, 'dual', 'n', (1.0,), (1.0,), (0.0,)).along
-    'n'
-    """
+    """A quantity at several values of one argument, whose name is `along`."""
 
     quantity: str
     arguments: Mapping[str, Any]
@@ -62,13 +52,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Record:
-    """The contents of a `report.json`. The fields are described in docs/reports.md.
-
-    Examples
-    --------
-    >>> Record({'x': 0.3}, 1, {}, {}, {}, (), ()).to_json()['format']
-    1
-    """
+    """The contents of a `report.json`. The fields are described in docs/reports.md."""
 
     inputs: Mapping[str, Any]
     seed: int
@@ -91,11 +75,6 @@ class Record:
             The route.
         given : str, optional
             The outcome that a time is conditioned on.
-
-        Returns
-        -------
-        Answer
-            Refused if the report has none.
         """
         found = [
             each
@@ -112,14 +91,9 @@ class Record:
         return best(found)
 
     def to_json(self) -> dict[str, Any]:
-        """The record in the types of strict JSON, where infinities are "inf" and "-inf".
-
-        Returns
-        -------
-        dict
-            With its format's number.
-        """
-        return {"format": FORMAT, **_plain(asdict(self))}
+        """The record in the types of strict JSON, where infinities are "inf" and "-inf"."""
+        text = json.dumps(asdict(self))
+        return {"format": FORMAT, **json.loads(text, parse_constant=lambda name: str(float(name)))}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
@@ -129,11 +103,6 @@ class Record:
         ----------
         stored : mapping
             What `json.load` gives.
-
-        Returns
-        -------
-        Record
-            The report.
         """
         if stored["format"] != FORMAT:
             raise ModelError(
@@ -161,32 +130,16 @@ def read(path: str | os.PathLike[str]) -> Record:
     ----------
     path : path
         The file.
-
-    Returns
-    -------
-    Record
-        Its answers, at full precision.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> record = Record({}, 1, {}, {}, {'impact': 4.0}, (), ())
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     _ = Path(folder, 'report.json').write_text(json.dumps(record.to_json()))
-    ...     read(Path(folder, 'report.json')) == record
-    True
     """
-    try:
-        stored = json.loads(Path(path).read_bytes())
+
+    def build(stored: Any) -> Record:
         return Record.from_json(from_notebook(stored) if "cells" in stored else stored)
-    except ModelError:
-        raise
-    except (KeyError, TypeError, ValueError, AttributeError, RecursionError):
-        raise ModelError(
-            f"{str(path)!r} is not a complete report",
-            "Name a report.json that `bernstein report` wrote, or a report.ipynb that ran to its "
-            "end.",
-        ) from None
+
+    os.stat(path)  # a missing report raises FileNotFoundError, as programs expect
+    remedy = (
+        "Name a report.json that `bernstein report` wrote, or a report.ipynb that ran to its end."
+    )
+    return read_stored(path, build, "report", remedy)
 
 
 def from_notebook(notebook: Mapping[str, Any]) -> dict[str, Any]:
@@ -198,19 +151,11 @@ def from_notebook(notebook: Mapping[str, Any]) -> dict[str, Any]:
     raise KeyError(NOTEBOOK_KEY)
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def _known(kind: type[Any], stored: Mapping[str, Any]) -> dict[str, Any]:
     """The stored values of a dataclass's fields, as floats and tuples where they were."""
 
     def restore(name: str, value: Any) -> Any:
-        if name in ("value", "error", "log_value", "relative_error") and value is not None:
+        if name in NUMBERS and value is not None:
             return float(value)
         if name in ("points", "values", "errors"):
             return tuple(map(float, value))

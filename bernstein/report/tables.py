@@ -4,18 +4,22 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from .._common.display import Sheet, short_number
 from ..estimate import Estimate
 from ..questions import QUESTIONS
 from ..questions.comparison import Comparison, clash
-from .record import Answer, Record, best
+from .record import NUMBERS, Answer, Record, best
 
 _LABELS = {name: question.label for name, question in QUESTIONS.items()}
-_LABELS["mean_leaves"] = "mean number of potential ancestors"
+_LABELS |= {
+    "mean_leaves": "mean number of potential ancestors",
+    "mean_frequency": "mean frequency of a at time {t:g}",
+    "mean_heterozygosity": "mean heterozygosity at time {t:g}",
+    "long_run_mean_frequency": "mean frequency of a in the long run",
+    "long_run_mean_heterozygosity": "mean heterozygosity in the long run",
+}
 _POPULATION = ("size", "ploidy", "s", "h", "mutation")
-_NOT_ABSORBED = "With mutation no type is lost for good, so there is no fixation or absorption."
 
 
 def number(answer: Answer) -> str:
@@ -94,17 +98,30 @@ def summary(record: Record) -> Sheet:
         (f"fate{aside}", found["fate"]),
         (f"leaf process{aside}", f"{found['leaves']} ({rates})"),
     ]
-    remarks = [_NOT_ABSORBED] if aside else []
+    if inputs.get("size"):
+        generations = inputs["size"] * (inputs["ploidy"] or 2)
+        rows.append(("unit of time", f"{generations:,.6g} generations"))
+    remarks = [_what_returns(*record.model["mutation"])] if aside else []
     for name in dict.fromkeys(map(label, record.answers)):
         answers = [answer for answer in record.answers if label(answer) == name]
         leader = best(answers)
-        if leader.value is not None or not aside:  # with mutation, nothing is absorbed
+        if leader.value is not None or not aside:  # mutation rules the others out
             rows.append((name, number(leader)))
         remarks += [*_clashes(answers), *leader.warnings]
         if leader.quantity == "fixation_probability" and leader.reason and leader.error == 0:
             remarks.append(leader.reason)
     rows.append(("seed of the sample paths", str(record.seed)))
     return Sheet(rows, remarks=for_readers(remarks))
+
+
+def _what_returns(to_a: str, to_A: str) -> str:
+    if "0" not in (to_a, to_A):
+        return "With mutation both ways no type is lost for good, so there is no fixation."
+    made, other = "aA" if to_A == "0" else "Aa"
+    return (
+        f"Mutation makes only type {made}, which is never lost for good, whereas {other} never "
+        "returns once it is lost. The paper's results on fixation presume that neither returns."
+    )
 
 
 def for_readers(causes: Iterable[str]) -> list[str]:
@@ -118,8 +135,7 @@ def for_readers(causes: Iterable[str]) -> list[str]:
 
 def estimate(answer: Answer) -> Estimate:
     """The number that an answer holds."""
-    known: dict[str, Any] = {"log_value": answer.log_value, "relative_error": answer.relative_error}
-    return Estimate(answer.value, answer.error, answer.route, **known)
+    return Estimate(method=answer.route, **{name: getattr(answer, name) for name in NUMBERS})
 
 
 def _clashes(answers: Sequence[Answer]) -> list[str]:

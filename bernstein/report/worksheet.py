@@ -12,15 +12,17 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from .._common.display import Sheet
 from ..classification import classify
 from ..errors import AccuracyWarning, ModelError
 from ..estimate import Estimate
 from ..model import Model
 from . import tables
 from .parameters import in_notebook
-from .record import NOTEBOOK_KEY, Answer, Curve, Record, best
+from .record import NOTEBOOK_KEY, NUMBERS, Answer, Curve, Record, best
 
 _LIBRARIES = ("numpy", "scipy", "sympy", "numba", "matplotlib", "papermill")
+_CLASSES = ("leaves", "fate", "comes_down_from_infinity")
 _FINER = 100  # the fixation probability, the headline, gets two more digits if the route has them
 _CURVE_TOL = 1e-6
 _VISIBLE = 5e-3  # an error that shows in a figure, as a share of the figure's height
@@ -53,15 +55,9 @@ class Worksheet:
         self._curves: list[Curve] = []
         self._notes: list[str] = []  # the accuracy warnings of the open section
 
-    def heading(self) -> tables.Sheet:
-        """The report's title.
-
-        Returns
-        -------
-        table
-            A notebook shows it.
-        """
-        return tables.Sheet(title=self.parameters.title or "A report on one model")
+    def heading(self) -> Sheet:
+        """The report's title."""
+        return Sheet(title=self.parameters.title or "A report on one model")
 
     @property
     def without_mutation(self) -> Model:
@@ -88,11 +84,6 @@ class Worksheet:
             By default, that of the report.
         **arguments
             The arguments of the question, by name.
-
-        Returns
-        -------
-        Answer
-            As recorded.
         """
         tol = tol or self.parameters.tol
 
@@ -125,11 +116,6 @@ class Worksheet:
             The route, as the question takes it.
         **arguments
             The arguments of the question, by name.
-
-        Returns
-        -------
-        Estimate
-            The curve.
         """
         with _noting():  # a missed tolerance matters here only if it can be seen
             found = question(self.model, **arguments, method=method, tol=_CURVE_TOL)
@@ -152,11 +138,6 @@ class Worksheet:
             The number.
         **arguments
             What it was computed for.
-
-        Returns
-        -------
-        Answer
-            As recorded.
         """
         answer = _answer(quantity, arguments, estimate, self.parameters.tol, self._notes)
         self._answers.append(answer)
@@ -204,32 +185,29 @@ class Worksheet:
                     self._answers.append(Answer(quantity, {}, "auto", reason=refusal.cause))
         remarks, self._notes = tables.for_readers(n for n in self._notes if n not in said), []
         if remarks:
-            display(tables.Sheet(remarks=remarks))
+            display(Sheet(remarks=remarks))
 
-    def in_generations(self, *answers: Answer) -> tables.Sheet:
+    def in_generations(self, *answers: Answer) -> Sheet:
         """For a population, record the fate of one copy, and mean times in generations.
 
         Parameters
         ----------
         *answers : Answer
             Times on the clock of Λ.
-
-        Returns
-        -------
-        table
-            A notebook shows it.
         """
         with _noting() as self._notes:
             herd, kept = self.parameters.population(), []
             if herd is None:
-                return tables.Sheet()
+                return Sheet()
+            quantity = "fixation_probability_of_one_copy"
+            if any(herd.mutation):  # one copy's fate still shows where the limit misleads
+                herd = replace(self.parameters, mutation=None).population() or herd
+                quantity += "_without_mutation"
             with suppress(ModelError):  # the other sections give the reason
-                kept.append(
-                    self.keep("fixation_probability_of_one_copy", herd.fixation_probability())
-                )
-                herd.mean_absorption_time(
-                    max(round(self.parameters.x * herd.size * herd.ploidy), 1)
-                )
+                kept.append(self.keep(quantity, herd.fixation_probability()))
+                copies = max(round(self.parameters.x * herd.size * herd.ploidy), 1)
+                if answers:
+                    herd.mean_absorption_time(copies)
         for each in (answer for answer in answers if answer.value is not None):
             time = tables.estimate(each).scaled(herd.generations)
             kept.append(self.keep(f"{each.quantity}_in_generations", time, **each.arguments))
@@ -237,44 +215,28 @@ class Worksheet:
         table = tables.listed(kept)
         return replace(table, remarks=[unit, *table.remarks])
 
-    def listed(self, *answers: Answer) -> tables.Sheet:
+    def listed(self, *answers: Answer) -> Sheet:
         """A table of different quantities.
 
         Parameters
         ----------
         *answers : Answer
             The rows.
-
-        Returns
-        -------
-        table
-            A notebook shows it.
         """
         return tables.listed(answers)
 
-    def side_by_side(self, *answers: Answer) -> tables.Sheet:
+    def side_by_side(self, *answers: Answer) -> Sheet:
         """A table of one quantity by several routes, which says whether they agree.
 
         Parameters
         ----------
         *answers : Answer
             One for each route.
-
-        Returns
-        -------
-        table
-            A notebook shows it.
         """
         return tables.side_by_side(answers)
 
-    def summary(self) -> tables.Sheet:
-        """A table of the best answers. Its output carries the whole record, unseen.
-
-        Returns
-        -------
-        table
-            A notebook shows it.
-        """
+    def summary(self) -> Sheet:
+        """A table of the best answers. Its output carries the whole record, unseen."""
         record = self._record()
         stored = json.dumps(record.to_json(), allow_nan=False)
         return replace(tables.summary(record), metadata={NOTEBOOK_KEY: stored})
@@ -298,13 +260,8 @@ class Worksheet:
                 "rates": {str(size): str(rate) for size, rate in rates.items()},
                 "rules": {str(size): [str(p) for p in rule] for size, rule in rules.items()},
             },
-            classification={
-                "leaves": found.leaves,
-                "fate": found.fate,
-                "branching_rate": float(found.branching_rate),
-                "impact": float(found.impact),
-                "comes_down_from_infinity": found.comes_down_from_infinity,
-            },
+            classification={name: getattr(found, name) for name in _CLASSES}
+            | {"branching_rate": float(found.branching_rate), "impact": float(found.impact)},
             answers=_latest(self._answers),
             curves=_latest(self._curves),
         )
@@ -331,17 +288,15 @@ def _noting() -> Iterator[list[str]]:
 def _answer(
     quantity: str, arguments: dict[str, Any], found: Estimate, tol: float, notes: list[str]
 ) -> Answer:
+    numbers = {name: getattr(found, name) for name in NUMBERS}
     return Answer(
         quantity,
         arguments,
         found.method,
-        value=found.value,
-        error=found.error,
-        log_value=found.log_value,
-        relative_error=found.relative_error,
         tol=tol,
         reason=found.reason,
         warnings=tuple(notes),
+        **numbers,
     )
 
 
