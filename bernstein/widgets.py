@@ -18,6 +18,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -59,11 +60,6 @@ class Slider:
         The distance between its stops.
     label : str
         Its caption; by default, its name.
-
-    Examples
-    --------
-    >>> Slider(1, 2, value=1.5, step=0.1, label="Beta index α").value
-    1.5
     """
 
     low: float
@@ -79,13 +75,7 @@ class Slider:
         checks.real(self.value, "the slider's value", least=low, most=high)
 
     def stops(self) -> dict[str, Any]:
-        """List where it can stand.
-
-        Returns
-        -------
-        dict
-            Its ends, its default and each step between, in order, by their captions.
-        """
+        """Its ends, its default and each step between, in order, by their captions."""
         steps = range(math.floor((self.high - self.low) / self.step + 1e-9) + 1)
         places = [self.value, self.high, *(self.low + k * self.step for k in steps)]
         return {
@@ -136,11 +126,6 @@ class Choice:
         The one that it starts at; by default, the first.
     label : str
         Its caption; by default, its name.
-
-    Examples
-    --------
-    >>> Choice({"Kingman": 2, "sweepstakes": 1.5}, value=1.5).value
-    1.5
     """
 
     options: Sequence[Any] | Mapping[str, Any]
@@ -153,13 +138,7 @@ class Choice:
         self._position(self.value)
 
     def stops(self) -> dict[str, Any]:
-        """List what can be chosen.
-
-        Returns
-        -------
-        dict
-            Each value, by its caption.
-        """
+        """Each value that can be chosen, by its caption."""
         return dict(zip(map(str, self.options), self._sweep(), strict=True))
 
     def _sweep(self) -> list[Any]:
@@ -218,21 +197,22 @@ class Picture:
         projections: Sequence[str | None],
         controls: Mapping[str, Slider | Choice],
     ) -> None:
-        self.alt, self.png, self.controls = alt, b"", dict(controls)
-        self.notes: list[str] = []
-        self.panels: list[list[int]] = []
+        self.alt, self.controls = alt, dict(controls)
         self._frames = Frames(draw, panels, height, projections)
         self._inputs = {name: control._widget(name) for name, control in controls.items()}
-        self._drawn: dict[tuple[Any, ...], tuple[bytes, list[str], list[list[int]]]] = {}
+        self._drawn = lru_cache(_REMEMBERED)(self._draw)
         self._displays: list[Any] = []
         self._box: Any = None
         self._moving = False
         self._redraw()  # a fault in the first drawing raises, and so stops papermill
         if controls:
-            self._image = ipywidgets.HTML(self._tag())
+            self._image = ipywidgets.HTML(self._live_tag())
             row = {"flex_flow": "row wrap", "grid_gap": "0 1.5em"}
             inputs = ipywidgets.HBox(list(self._inputs.values()), layout=row)
-            self._box = ipywidgets.VBox([inputs, self._image])
+            style = ipywidgets.HTML(_page_style(), layout={"display": "none"})
+            self._box = ipywidgets.VBox(
+                [inputs.add_class("bernstein-controls"), self._image, style]
+            )
             for widget in self._inputs.values():
                 widget.observe(self._moved, names="value")
 
@@ -256,16 +236,13 @@ class Picture:
                 self._inputs[name].value = control._position(value)
         finally:
             self._moving = False
-        self._drawn.clear()
+        self._drawn.cache_clear()
         self._redraw()
 
     def extremes(self) -> Iterator[dict[str, Any]]:
-        """List the settings at which a drawing is likeliest to fail.
+        """The settings at which a drawing is likeliest to fail.
 
-        Yields
-        ------
-        dict
-            Each control's ends (every option of a choice) in turn, then all the corners.
+        They are each control's ends (every option of a choice) in turn, then all the corners.
         """
         start, sweeps = self.values, {name: c._sweep() for name, c in self.controls.items()}
         alone = [start | {name: value} for name, sweep in sweeps.items() for value in sweep]
@@ -277,7 +254,7 @@ class Picture:
                 yield setting
 
     def export(self, folder: str | Path | None, name: str) -> Picture:
-        """Write the picture as SVG, with the same bytes each time.
+        """Write the picture as SVG, with the same bytes each time, and return it to be shown.
 
         Parameters
         ----------
@@ -285,11 +262,6 @@ class Picture:
             Where to write. With no folder, no file is written.
         name : str
             The file's name, without ".svg".
-
-        Returns
-        -------
-        Picture
-            This one, so that a notebook shows it.
         """
         if folder:
             drawing = self._frames.svg(self.values, self.alt)
@@ -297,19 +269,19 @@ class Picture:
             Path(folder, f"{name}.svg").write_bytes(drawing)
         return self
 
+    def _draw(self, *positions: Any) -> tuple[bytes, list[str], list[list[int]]]:
+        """The picture for the controls as they stand. Their positions are its key in the cache."""
+        return encoded(self._frames.image(self.values)), self._frames.notes, self._frames.panels
+
     def _redraw(self, fault: str | None = None) -> None:
-        key = tuple(widget.value for widget in self._inputs.values())
-        if fault is not None:
-            self.png, self.notes, self.panels = encoded(self._frames.apology(fault)), [fault], []
+        if fault is None:
+            self.png, self.notes, self.panels = self._drawn(
+                *(w.value for w in self._inputs.values())
+            )
         else:
-            if key not in self._drawn:
-                png = encoded(self._frames.image(self.values))
-                self._drawn[key] = png, self._frames.notes, self._frames.panels
-            self.png, self.notes, self.panels = self._drawn[key]
-            if len(self._drawn) > _REMEMBERED:
-                del self._drawn[next(iter(self._drawn))]
+            self.png, self.notes, self.panels = encoded(self._frames.apology(fault)), [fault], []
         if self._box is not None:
-            self._image.value = self._tag()
+            self._image.value = self._live_tag()
         for shown in self._displays:
             data, metadata = self._still()
             shown.update(data, metadata=metadata, raw=True)
@@ -331,18 +303,24 @@ class Picture:
         narrow = _url(encoded(stacked(Image.open(io.BytesIO(self.png)), self.panels)))
         return f'<picture><source media="(max-width: 40rem)" srcset="{narrow}">{tag}</picture>'
 
+    def _live_tag(self) -> str:
+        """The image with the setting that it shows, which a demo compares with its controls."""
+        shows = (format(w.value, getattr(w, "readout_format", "d")) for w in self._inputs.values())
+        return f'<div class="bernstein-live" data-shows="{" ".join(shows)}">{self._tag()}</div>'
+
     def _still(self) -> tuple[dict[str, Any], dict[str, Any]]:
         tag = self._tag() if self._box is None else _STAND_IN.format(self._tag())
-        data = {"image/png": base64.b64encode(self.png).decode(), "text/html": tag}
-        return data | {"text/plain": self.alt}, {
-            "image/png": {"alt": self.alt, "panels": self.panels}
+        data = {
+            "image/png": base64.b64encode(self.png).decode(),
+            "text/html": tag,
+            "text/plain": self.alt,
         }
+        return data, {"image/png": {"alt": self.alt, "panels": self.panels}}
 
     def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         data, metadata = self._still()
-        return (
-            {} if self._box is None else self._box._repr_mimebundle_(**options)
-        ) | data, metadata
+        live = {} if self._box is None else self._box._repr_mimebundle_(**options)
+        return live | data, metadata
 
     def _ipython_display_(self) -> None:
         """Show the controls, and then a copy of the picture that outlives the kernel."""
@@ -352,6 +330,13 @@ class Picture:
             return
         display({_VIEW: data.pop(_VIEW)}, raw=True)
         self._displays.append(display(data, metadata=metadata, raw=True, display_id=True))
+
+
+@cache
+def _page_style() -> str:
+    """What the controls need of the page. A widget's <script> is not run, but a handler is."""
+    css, js = (Path(__file__).with_name(f"controls.{end}").read_text() for end in ("css", "js"))
+    return f'<style onload="{html.escape(js)}">{css}</style>'
 
 
 def _url(png: bytes) -> str:
@@ -388,11 +373,6 @@ def explore(
     **controls : Slider or Choice
         One for each keyword of ``draw``.
 
-    Returns
-    -------
-    Picture
-        A notebook shows it.
-
     Examples
     --------
     >>> def line(ax, slope):
@@ -422,15 +402,5 @@ def picture(
     ----------
     draw, alt, panels, height, projections
         As in `explore`.
-
-    Returns
-    -------
-    Picture
-        A notebook shows it.
-
-    Examples
-    --------
-    >>> picture(lambda ax: ax.plot([0, 1]), alt="A line.").png[1:4]
-    b'PNG'
     """
     return Picture(draw, alt, panels, height, projections, {})

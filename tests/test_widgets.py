@@ -32,7 +32,7 @@ def live():
 
 def test_a_control_redraws_the_live_and_the_stored_image(live):
     before = live.png
-    inputs, image = live._box.children
+    inputs, image, _ = live._box.children
     inputs.children[0].value = 2
     data, metadata = live._repr_mimebundle_()
     assert before != base64.b64decode(data["image/png"])

@@ -20,12 +20,10 @@ from voila.app import Voila
 from voila.tornado.handler import TornadoVoilaHandler
 
 from . import chapters
+from .lab import prepare_server
 from .pages import cells
-from .servers import kernel_options, overridden, use_own_jupyter_files
 
 _ABANDONED = 600  # seconds after which the kernel of a page that vanished is stopped
-
-
 _THIS_COMPUTER = ("127.0.0.1", "localhost", "::1")
 _EVERYWHERE = ("", "0.0.0.0", "::")
 
@@ -107,17 +105,11 @@ def figures_only(notebook: NotebookNode) -> NotebookNode:
 
 def serve(chapter: Path, host: str, options: Sequence[str], *, figures: bool) -> None:
     """Run Voilà at `chapter`, with the other chapters a click away, until it is stopped."""
-    use_own_jupyter_files()
+    culling = f"--MappingKernelManager.cull_idle_timeout={_ABANDONED}"
+    options = prepare_server(["--template=bernstein", f"--Voila.ip={host}", culling], options)
     paths = [*chapters.paths(), chapters.find("paper_map"), chapters.find("report"), chapter]
     notebooks = {path.name: nbformat.read(path, as_version=4) for path in paths}
-    menu = [
-        {
-            "file": path.name,
-            "number": path.stem.split("_")[0],
-            "title": cells.title(notebooks[path.name]),
-        }
-        for path in chapters.paths()
-    ]
+    menu = [(path.name, cells.title(notebooks[path.name])) for path in chapters.paths()]
     with tempfile.TemporaryDirectory(prefix="bernstein-", ignore_cleanup_errors=True) as folder:
         for name, notebook in notebooks.items():
             notebook.cells = [  # a page has no parameters to change, so it needs no instructions
@@ -125,20 +117,11 @@ def serve(chapter: Path, host: str, options: Sequence[str], *, figures: bool) ->
                 for cell in cells.without_typing(notebook.cells)
                 if cell.cell_type == "code" or not cells.has_tag(cell, "instructions")
             ]
-            shown = (
-                figures_only(notebook)
-                if figures and any(map(cells.is_widget, notebook.cells))
-                else notebook
-            )
-            shown.metadata["classroom"] = {
-                "file": name,
-                "menu": menu,
-                "figures": shown is not notebook,
-            }
-            nbformat.write(shown, Path(folder, name))
+            if only_figures := figures and any(map(cells.is_widget, notebook.cells)):
+                notebook = figures_only(notebook)
+            notebook.metadata["classroom"] = {"file": name, "menu": menu, "figures": only_figures}
+            nbformat.write(notebook, Path(folder, name))
         server = Classroom()
         server.front_page = chapter.name
-        culling = f"--MappingKernelManager.cull_idle_timeout={_ABANDONED}"
-        own = ["--template=bernstein", f"--Voila.ip={host}", culling, *kernel_options()]
-        server.initialize([folder, *overridden(own, options)])
+        server.initialize([folder, *options])
         server.start()

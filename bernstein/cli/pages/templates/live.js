@@ -40,7 +40,25 @@ for (const figure of document.querySelectorAll("figure[data-prefix]")) {
     if (!image.src.startsWith("data:")) fetchNeighbours();
   });
   image.addEventListener("error", () => (figure.className = "missing"));
-  figure.addEventListener("input", show);
+
+  // A slider jumps to any finger that lands on it. That counts only once the finger lifts or drags
+  // it, and is undone if the browser cancels the touch in order to scroll.
+  let landed = null;
+  const settle = (undo) => {
+    const before = landed?.setting;
+    landed = null;
+    if (before && undo) controls.forEach((control, i) => (control.value = before[i]));
+    else if (before && String(before) !== String(setting())) show();
+  };
+  figure.addEventListener("pointerdown", ({ pointerType, target, screenX }) => {
+    if (pointerType === "touch" && target.type === "range") landed = { setting: setting(), screenX };
+  });
+  figure.addEventListener("pointermove", ({ screenX }) => {
+    if (landed && Math.abs(screenX - landed.screenX) > 24) settle(false);
+  });
+  figure.addEventListener("pointerup", () => settle(false));
+  figure.addEventListener("pointercancel", () => settle(true));
+  figure.addEventListener("input", () => landed || show());
   for (const approach of ["pointerenter", "focusin"]) {
     figure.addEventListener(approach, fetchNeighbours, { once: true });
   }
