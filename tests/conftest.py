@@ -1,4 +1,5 @@
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 from bernstein.cli import main
@@ -15,8 +16,11 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def book(tmp_path_factory):
-    """The folder that `bernstein book` writes."""
-    folder = tmp_path_factory.mktemp("book")
-    assert main(["book", "-o", str(folder)]) == 0
+def book(tmp_path_factory, worker_id):
+    """The folder that `bernstein book` writes, once for all of xdist's workers."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own if worker_id == "master" else own.parent) / "book"
+    with FileLock(folder.with_suffix(".lock")):
+        if not (folder / "index.html").exists():
+            assert main(["book", "-o", str(folder)]) == 0
     return folder

@@ -21,7 +21,6 @@ from servers import COMMAND, PATIENCE, environment, wait_until
 
 from bernstein import report
 from bernstein.cli import chapters, demo, files, main
-from bernstein.cli import report as run
 from bernstein.cli.pages import cells
 from bernstein.report.record import from_notebook
 from tools.chapter_run import run_code
@@ -32,7 +31,7 @@ TITLE = r"""Λ <script>alert("1")</script> & 'x' = $5 \n {{7*7}} $6"""
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*") if path.is_file()}
 
 
 @pytest.fixture
@@ -101,14 +100,6 @@ def test_options_override_files_and_later_files_earlier_ones(started):
     Path("second.yaml").write_text("X: 0.2\nSeed: 6\n")
     main(["report", "--x", "0.9", "-f", "first.yaml", "-f", "second.yaml"])
     assert [(call["x"], call["seed"], call["paths"]) for call in started] == [(0.9, 6, 7)]
-
-
-@pytest.mark.parametrize("name", FILES)
-def test_a_report_never_replaces_a_file_that_it_did_not_write(name, started, capsys):
-    Path(name).write_bytes(own := chapters.find("report").read_bytes()[:2000])
-    assert main(["report", "-o", "."]) == 2
-    assert "would be lost" in capsys.readouterr().err
-    assert (started, contents(Path())) == ([], {name: own})
 
 
 def test_a_refusal_with_greek_in_it_reaches_a_cp1252_console(tmp_path):
@@ -212,38 +203,31 @@ def test_a_full_disk_keeps_the_good_files(written, monkeypatch):
     monkeypatch.setattr(os, "fsync", fsync)
     with pytest.raises(OSError, match="No space"):
         files.write_all(folder, dict.fromkeys(FILES, b"new"))
+    assert not list(folder.glob(".*.tmp"))
     assert contents(folder) == before
 
 
-def test_a_report_replaces_an_earlier_one(written, tmp_path, monkeypatch):
-    notebook = nbformat.read(written[0] / "report.ipynb", as_version=4)
-    for name, content in contents(written[0]).items():
-        (tmp_path / name).write_bytes(content + b"\n\n")
-    monkeypatch.setattr(run, "_execute", lambda parameters: notebook)
+def test_a_report_moves_aside_an_earlier_one_with_what_was_typed_into_it_meanwhile(
+    written, tmp_path, monkeypatch, capsys
+):
+    earlier = {name: content + b"\n\n" for name, content in contents(written[0]).items()}
+
+    def execute(notebook):
+        (tmp_path / "report.html").write_bytes(earlier["report.html"] + b"<p>My notes</p>")
+        return nbformat.read(written[0] / "report.ipynb", as_version=4)
+
+    files.write_all(tmp_path, earlier)
+    monkeypatch.setattr(chapters, "execute", execute)
     assert main(["report", "-f", str(tmp_path / "report.json"), "-o", str(tmp_path)]) == 0
-    assert contents(tmp_path) == contents(written[0])
+    earlier["report.html"] += b"<p>My notes</p>"
+    assert (contents(tmp_path), contents(tmp_path / "earlier-1")) == (contents(written[0]), earlier)
+    assert str(tmp_path / "earlier-1") in capsys.readouterr().err
 
-
-@pytest.mark.parametrize("name", ["report.ipynb", "report.json", "report.html"])
-def test_a_file_that_the_reader_has_worked_on_is_kept(name, written, tmp_path, started, capsys):
-    text = (written[0] / name).read_text("utf-8")
-    changed = {
-        "report.ipynb": text.replace("## The model", "## My model"),
-        "report.json": text.replace('"format": 1,', '"format": 1, "notes": "mine",'),
-        "report.html": f"<p>My notes</p>{text}",
-    }
-    (tmp_path / name).write_text(changed[name], "utf-8")
-    assert main(["report", "-o", str(tmp_path)]) == 2
-    assert "would be lost" in capsys.readouterr().err
-
-
-def test_only_a_notebook_that_the_command_wrote_is_its_own(written):
-    first_release = (STORED / "report.ipynb").read_bytes()
-    assert files.is_sealed(first_release)
-    assert files.is_sealed((written[0] / "report.ipynb").read_bytes())
-    notebook = json.loads(first_release)
-    assert not files.is_sealed(json.dumps(notebook | {"metadata": {"papermill": {}}}).encode())
-    assert not files.is_sealed(first_release.replace(b"## The model", b"## My model"))
+    assert main(["report", "--size", "2500", "-o", str(tmp_path)]) == 0
+    assert "<title>Report on a population of 2,500<" in (tmp_path / "report.html").read_text(
+        "utf-8"
+    )
+    assert contents(tmp_path / "earlier-1") == earlier
 
 
 def test_a_written_report_keeps_its_model_under_papermill(written, tmp_path):

@@ -11,7 +11,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_output
 
 from bernstein import widgets
-from bernstein.cli import chapters, demo, live, main
+from bernstein.cli import chapters, demo, live
 from bernstein.cli.pages import maths, page
 
 
@@ -36,7 +36,7 @@ class Parsed(HTMLParser):
 
 @pytest.fixture(scope="module")
 def pages(book):
-    return {path.name: Parsed(path.read_text("utf-8")) for path in book.iterdir()}
+    return {path.name: Parsed(path.read_text("utf-8")) for path in book.glob("*.html")}
 
 
 def test_the_book_has_every_chapter_with_its_figures_and_folded_solutions(pages):
@@ -74,13 +74,6 @@ def test_no_page_loads_anything(pages):
         assert "url(" not in shown.words
 
 
-def test_a_book_never_replaces_a_page_that_it_did_not_write(tmp_path, capsys):
-    (tmp_path / "index.html").write_text("<h1>My site</h1>")
-    assert main(["book", "-o", str(tmp_path)]) == 2
-    assert "would be lost" in capsys.readouterr().err
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["<h1>My site</h1>"]
-
-
 def rendered(*cells):
     return Parsed(page.render(cells, here=page.Link("", "")))
 
@@ -103,9 +96,10 @@ LESSONS = (Path(__file__).parents[1] / "docs" / "teaching.md").read_text("utf-8"
 
 
 @pytest.mark.parametrize(
-    ("number", "heading"), re.findall(r"(?m)^\| \S+ \| (\d\d) \| (.*?) \|", LESSONS)
+    ("number", "heading", "questions"),
+    re.findall(r"(?m)^\| \S+ \| (\d\d) \| (.*?) \| (.*) \|$", LESSONS),
 )
-def test_a_lessons_figure_exists_and_the_live_book_stops_at_its_values(number, heading):
+def test_a_lessons_figure_exists_and_the_live_book_stops_at_its_values(number, heading, questions):
     notebook = nbformat.read(chapters.find(number), as_version=4)
     shown = demo.figures_only(notebook).cells
     place = [cell.source.lstrip("# ") for cell in shown].index(heading)
@@ -119,7 +113,6 @@ def test_a_lessons_figure_exists_and_the_live_book_stops_at_its_values(number, h
                 continue
     prose = " ".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
     stops = {controls[n].label or n: at for n, at in live.lattice(controls, prose).items()}
-    (questions,) = re.findall(rf"(?s)\*\*{heading}\.\*\*(.*?)(?=\n\*\*|\n#)", LESSONS)
     for label, value in re.findall(r"`([^`]+) = ([\d.]+)`", questions):
         assert float(value) in stops[label].values(), label
 

@@ -112,18 +112,23 @@ def execute(notebook: Any, parameters: Mapping[str, Any] | None = None) -> Any:
     os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")  # quiets an older ipykernel
     with ExitStack() as cleanup:
         scratch = cleanup.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        return papermill.execute_notebook(
-            # Not the path, in which papermill would take braces for fields to fill in.
-            nbformat.read(notebook, as_version=4) if isinstance(notebook, Path) else notebook,
-            None,
-            parameters=dict(parameters or {}),
-            kernel_name="python3",
-            kernel_manager_class=Manager,
-            cwd=scratch,
-            execution_timeout=_CELL_TIMEOUT,
-            shutdown_kernel="immediate",
-            progress_bar=False,
-        )
+        try:
+            return papermill.execute_notebook(
+                # Not the path, in which papermill would take braces for fields to fill in.
+                nbformat.read(notebook, as_version=4) if isinstance(notebook, Path) else notebook,
+                None,
+                parameters=dict(parameters or {}),
+                kernel_name="python3",
+                kernel_manager_class=Manager,
+                cwd=scratch,
+                execution_timeout=_CELL_TIMEOUT,
+                shutdown_kernel="immediate",
+                progress_bar=False,
+            )
+        except papermill.PapermillExecutionError as error:
+            raise RuntimeError(
+                f"the notebook stopped with {error.ename}: {error.evalue}"
+            ) from error
 
 
 def strip(notebook: Any) -> Any:

@@ -10,8 +10,7 @@ import io
 import signal
 import sys
 import unicodedata
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -19,6 +18,7 @@ from .. import __version__
 from ..errors import ModelError, located
 from ..report import parameters
 from ..report.parameters import Parameters
+from . import chapters
 
 _DEPENDENT = ("m", "ploidy", "s", "h", "mutation")
 _FAILED, _REFUSED, _INTERRUPTED = 1, 2, 130
@@ -50,15 +50,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="bernstein.spell")
     words = list(sys.argv[1:] if arguments is None else arguments)
+    # A batch system ends a job with SIGTERM: tidy up then as after Ctrl-C.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         options = _parse(words or ["--help"])
         options.run(options)
     except ModelError as error:
-        return _stop(str(error), _REFUSED)
+        return _stop(error, _REFUSED)
     except (OSError, RuntimeError) as error:
-        return _stop(str(error), _FAILED)
+        return _stop(error, _FAILED)
     except KeyboardInterrupt:
         return _stop("interrupted.", _INTERRUPTED)
+    finally:
+        signal.signal(signal.SIGTERM, before)
     return 0
 
 
@@ -73,8 +77,8 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
     return _SIGNS.get(character, ascii(character)[1:-1]), error.start + 1
 
 
-def _stop(message: str, status: int) -> int:
-    print("bernstein:", *message.split(), file=sys.stderr)
+def _stop(cause: object, status: int) -> int:
+    print("bernstein:", *str(cause).split(), file=sys.stderr)
     return status
 
 
@@ -107,11 +111,12 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+    def command(name: str, run: Callable[..., None], purpose: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        added.set_defaults(run=run)
+        return added
 
-    lab = command("lab", "copy the notebooks to a folder and open them in JupyterLab")
-    lab.set_defaults(run=_lab)
+    lab = command("lab", _lab, "copy the notebooks to a folder and open them in JupyterLab")
     lab.add_argument(
         "folder",
         nargs="?",
@@ -124,8 +129,7 @@ def _parser() -> argparse.ArgumentParser:
     lab.add_argument("--allow-root", action="store_true", help="run as root, as in a container")
     _add_server_options(lab, "JupyterLab")
 
-    report = command("report", "write report.ipynb, report.html and report.json for one model")
-    report.set_defaults(run=_report)
+    report = command("report", _report, "write a page, a notebook and a JSON file on one model")
     for field in dataclasses.fields(Parameters):
         default = "" if field.default in (None, "") else f" (default: {field.default})"
         report.add_argument(
@@ -141,8 +145,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_output(report, "report")
 
-    fit = command("fit", "fit a selection coefficient to each locus in a file of counts over time")
-    fit.set_defaults(run=_fit)
+    fit = command(
+        "fit", _fit, "fit a selection coefficient to each locus in a file of dated counts"
+    )
     fit.add_argument(
         "file",
         type=Path,
@@ -155,19 +160,17 @@ def _parser() -> argparse.ArgumentParser:
         )
     _add_output(fit, "fit")
 
-    book = command("book", "write all the chapters as a site to read offline")
-    book.set_defaults(run=_book)
+    book = command("book", _book, "write all the chapters as a site to read offline")
     book.add_argument(
         "--live",
         nargs="*",
         metavar="CHAPTER",
         help="give these chapters, or all, working controls by drawing every setting ahead of "
-        "time; it takes minutes, and goes on where it stopped",
+        "time; it takes minutes and goes on where it stopped. Chapters that have them keep them",
     )
     _add_output(book, "book")
 
-    demo = command("demo", "serve a chapter to a classroom, with code hidden and sliders live")
-    demo.set_defaults(run=_demo)
+    demo = command("demo", _demo, "serve a chapter to a class, with code hidden and sliders live")
     demo.add_argument(
         "chapter", nargs="?", default="00", help="a number or a name, such as 07 or duality"
     )
@@ -206,11 +209,7 @@ def _server_options(options: argparse.Namespace) -> list[str]:
 def _lab(options: argparse.Namespace) -> None:
     from . import lab
 
-    outcome = lab.copy_notebooks(options.folder)
-    copied, updated = len(outcome["copied"]), len(outcome["updated"])
-    print(f"The notebooks are in {options.folder} ({copied} copied, {updated} updated).")
-    for name in outcome["kept"]:
-        print(f"Kept your {name}. For a fresh copy, rename it and run this command again.")
+    lab.copy_notebooks(options.folder)
     if not options.copy_only:
         sys.stdout.flush()
         root = ["--allow-root"] if options.allow_root else []
@@ -230,9 +229,7 @@ def _report(options: argparse.Namespace) -> None:
                 stored = {name: stored[name] for name in stored if name not in other}
             # The file answers for its own values. Whether they suit the rest is seen below.
             alone = {name: stored[name] for name in stored if name not in {*typed, *_DEPENDENT}}
-            Parameters.of(
-                alone | {"drift": alone.get("drift") or "0"} if "size" in typed else alone
-            )
+            Parameters.of(alone | {"drift": "0"} if "size" in typed else alone)
         except ModelError as error:
             raise located(f"{path}:", error) from None
         values |= stored
@@ -243,8 +240,7 @@ def _report(options: argparse.Namespace) -> None:
     from ..report.tables import summary
     from .report import write_report
 
-    with _tidy_ending():
-        record = write_report(asked, options.output)
+    record = write_report(asked, options.output)
     print(summary(record))
     print(f"Wrote report.html, report.ipynb and report.json in {options.output}")
 
@@ -254,24 +250,12 @@ def _fit(options: argparse.Namespace) -> None:
 
     names = (name.replace("-", "_") for name in _FIT_OPTIONS)
     typed = {name: getattr(options, name) for name in names if hasattr(options, name)}
-    with _tidy_ending():
-        result = write_fit(options.file, typed, options.output)
+    result = write_fit(options.file, typed, options.output)
     print(result)
     print(f"Wrote fit.html, fit.csv, fit.json and fit.ipynb in {options.output}")
 
 
-@contextmanager
-def _tidy_ending() -> Iterator[None]:
-    """A batch system ends a job with SIGTERM: tidy up then as after Ctrl-C."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
 def _book(options: argparse.Namespace) -> None:
-    from . import chapters
     from .book import write_book
 
     live = [] if options.live is None else [*map(chapters.find, options.live)] or chapters.paths()
@@ -279,14 +263,11 @@ def _book(options: argparse.Namespace) -> None:
         raise ModelError(
             f"{others[0]} has no controls", "name chapters after --live, or none for all."
         )
-    with _tidy_ending():
-        index = write_book(options.output, list(dict.fromkeys(live)))
+    index = write_book(options.output, live)
     print(f"Wrote the book. Open {index} in a browser.")
 
 
 def _demo(options: argparse.Namespace) -> None:
-    from . import chapters
-
     chapter = chapters.find(options.chapter)
 
     from . import demo

@@ -1,24 +1,17 @@
 """Write a set of files so that no earlier one is lost, and no interruption leaves half of one."""
 
-import hashlib
 import itertools
-import json
 import os
 import secrets
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
 
 from ..errors import ModelError
-
-_INJECTED = "injected-parameters"
-# The digest of the reports of version 1.0.0, which carry none.
-_UNSEALED_REPORT = "d941e620b9ea01a528714df9ce462b86b70a9bf4e76f923273c9cf6baad56588"
 
 
 def prepare(folder: Path) -> None:
@@ -31,42 +24,6 @@ def prepare(folder: Path) -> None:
         raise ModelError(
             f"cannot write into {str(folder)!r}: {cause}", "Name another folder."
         ) from None
-
-
-def protect(folder: Path, ours: Mapping[str, Callable[[bytes], bool]], writer: str) -> None:
-    """Refuse to replace a file unless its test in `ours` finds that `writer` wrote it."""
-    for name, is_ours in ours.items():
-        target = folder / name
-        try:
-            if not os.path.lexists(target) or (target.is_file() and is_ours(target.read_bytes())):
-                continue
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
-            pass
-        raise ModelError(
-            f"{str(target)!r} was not written by `{writer}`, or has been changed since, and would "
-            "be lost",
-            "name another folder with -o.",
-        )
-
-
-def _digest(notebook: Mapping[str, Any]) -> str:
-    cells = (c for c in notebook["cells"] if _INJECTED not in c["metadata"].get("tags", ()))
-    return hashlib.sha256(json.dumps(["".join(c["source"]) for c in cells]).encode()).hexdigest()
-
-
-def seal(notebook: Any) -> Any:
-    """Note, in place, what a notebook's cells say, so that `is_sealed` can tell if they change."""
-    notebook.metadata["bernstein"] = {"digest": _digest(notebook)}
-    return notebook
-
-
-def is_sealed(content: bytes) -> bool:
-    """Whether a command wrote this notebook, and nobody has edited it or run it by papermill."""
-    notebook = json.loads(content)
-    about = notebook["metadata"]
-    injected = any(_INJECTED in cell["metadata"].get("tags", ()) for cell in notebook["cells"])
-    expected = _UNSEALED_REPORT if injected else about["bernstein"]["digest"]
-    return "papermill" not in about and _digest(notebook) == expected
 
 
 @contextmanager

@@ -13,8 +13,8 @@ import math
 import os
 import re
 import signal
-from collections.abc import Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from importlib.metadata import version
 from multiprocessing import get_context
@@ -65,8 +65,6 @@ def lattice(controls: Mapping[str, Slider | Choice], prose: str) -> dict[str, di
 def draw(paths: Sequence[Path], folder: Path) -> dict[Path, dict[str, Widget]]:
     """Bring the pictures in ``folder`` up to date. Returns each chapter's widgets by cell id."""
     homes = {path: folder / "pictures" / f"{path.stem}-{_digest(path)}" for path in paths}
-    for home in homes.values():
-        files.prepare(home)
     for name in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS":  # the processes take every core
         os.environ.setdefault(name, "1")
     ignoring = signal.SIGINT, signal.SIG_IGN
@@ -74,25 +72,23 @@ def draw(paths: Sequence[Path], folder: Path) -> dict[Path, dict[str, Widget]]:
     try:
         described = tqdm(pool.map(_described, paths, homes.values()), "chapters", len(paths))
         widgets = dict(zip(paths, described, strict=True))
-        batches, total = [], 0
-        for path, home in homes.items():
-            for cell, widget in widgets[path].items():
-                total += (count := math.prod(len(c["captions"]) for c in widget["controls"]))
-                todo = [i for i in range(count) if not _file(home, widget, i).exists()]
-                for start in range(0, len(todo), _BATCH):
-                    batches.append((path, home, cell, widget, todo[start : start + _BATCH]))
-        done = total - sum(len(batch[-1]) for batch in batches)
-        with tqdm(desc="pictures", total=total, initial=done) as bar:
-            for future in as_completed([pool.submit(_drawn, *batch) for batch in batches]):
-                bar.update(future.result())
+        pictures = [
+            (path, homes[path], cell, widget, index)
+            for path in paths
+            for cell, widget in widgets[path].items()
+            for index in range(math.prod(len(c["captions"]) for c in widget["controls"]))
+        ]
+        missing = [each for each in pictures if not _file(each[1], *each[3:]).exists()]
+        drawn = pool.map(_draw_picture, *zip(*missing, strict=True), chunksize=_BATCH)
+        list(tqdm(drawn, "pictures", len(pictures), initial=len(pictures) - len(missing)))
     finally:
         pool.shutdown(cancel_futures=True)
     return widgets
 
 
-def tidy(folder: Path, widgets: Mapping[Path, Mapping[str, Widget]]) -> None:
+def tidy(folder: Path, paths: Iterable[Path]) -> None:
     """Remove the pictures that an older version of these chapters left, and nothing else."""
-    for path in widgets:
+    for path in paths:
         for home in (folder / "pictures").glob(f"{path.stem}-{'[0-9a-f]' * 12}"):
             if not home.name.endswith(_digest(path)):
                 for file in [*home.glob("[0-9]*-[0-9]*.webp"), *home.glob("widgets.json")]:
@@ -129,6 +125,7 @@ def _pictures(path: Path) -> dict[str, tuple[Picture, dict[str, dict[str, Any]]]
 def _described(path: Path, home: Path) -> dict[str, Widget]:
     with contextlib.suppress(OSError, ValueError):
         return dict(json.loads((home / "widgets.json").read_bytes()))
+    files.prepare(home)
     widgets = {}
     for number, (cell, (picture, stops)) in enumerate(_pictures(path).items()):
         controls = [
@@ -146,18 +143,16 @@ def _described(path: Path, home: Path) -> dict[str, Widget]:
     return widgets
 
 
-def _drawn(path: Path, home: Path, cell: str, widget: Widget, indices: list[int]) -> int:
+def _draw_picture(path: Path, home: Path, cell: str, widget: Widget, index: int) -> None:
     picture, stops = _pictures(path)[cell]
     settings = list(itertools.product(*(each.values() for each in stops.values())))
-    for index in indices:
-        setting = dict(zip(stops, settings[index], strict=True))
-        try:
-            picture.move(**setting)
-        except Exception as error:
-            raise RuntimeError(f"{path.name} cannot draw {setting}: {error!r}") from error
-        wide = Image.open(io.BytesIO(picture.png))
-        images = {"n": stacked(wide, picture.panels)} if widget["stacks"] else {}
-        images[""] = wide  # last, since it marks the setting as done
-        named = {_file(home, widget, index, end).name: image for end, image in images.items()}
-        files.write_all(home, {name: encoded(i, "webp", _COLOURS) for name, i in named.items()})
-    return len(indices)
+    setting = dict(zip(stops, settings[index], strict=True))
+    try:
+        picture.move(**setting)
+    except Exception as error:
+        raise RuntimeError(f"{path.name} cannot draw {setting}: {error!r}") from error
+    wide = Image.open(io.BytesIO(picture.png))
+    images = {"n": stacked(wide, picture.panels)} if widget["stacks"] else {}
+    images[""] = wide  # last, since it marks the setting as done
+    named = {_file(home, widget, index, end).name: image for end, image in images.items()}
+    files.write_all(home, {name: encoded(i, "webp", _COLOURS) for name, i in named.items()})

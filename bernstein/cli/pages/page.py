@@ -4,8 +4,7 @@ import base64
 import hashlib
 import html
 import io
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jinja2
@@ -15,7 +14,7 @@ from PIL import Image
 from ... import __version__
 from ...plot._frames import encoded, stacked
 from .maths import Typesetter
-from .prose import Prose, Relink, highlight
+from .prose import Prose, highlight
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("bernstein.cli.pages"),
@@ -33,16 +32,6 @@ class Link(NamedTuple):
     title: str
 
 
-def mark(command: str) -> str:
-    """The line by which a page shows that it came from this command."""
-    return f'<meta name="generator" content="bernstein {command}">'
-
-
-def written_by(command: str) -> Callable[[bytes], bool]:
-    """A test of whether a file is a page that this command wrote."""
-    return lambda page: page.startswith(b"<!DOCTYPE html>") and mark(command).encode() in page[:600]
-
-
 def render(
     cells: Iterable[NotebookNode],
     *,
@@ -50,14 +39,13 @@ def render(
     site: Sequence[Link] = (),
     code: bool = True,
     widgets: Mapping[str, Any] | None = None,
-    command: str = "report",
 ) -> str:
     """The page `here` of `site`, or a page that stands alone. `code=False` keeps outputs only.
 
     `widgets` has, by cell id, the controls and the pictures that were drawn for a live book.
     """
     typesetter = Typesetter()
-    prose = Prose(typesetter, _within(site))
+    prose = Prose(typesetter, [page.file for page in site])
     blocks = []
     for cell in cells:
         if cell.cell_type == "markdown":
@@ -73,20 +61,11 @@ def render(
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         site=site,
-        mark=mark("book" if site else command),
         version=__version__,
         blocks=blocks,
         sections=prose.sections,
         glyphs=typesetter.glyphs(),
     )
-
-
-def _within(site: Sequence[Link]) -> Relink:
-    def relink(url: str) -> str | None:
-        target = re.sub(r"\.ipynb(?=#|$)", ".html", url.removeprefix("./"))
-        return target if any(target.partition("#")[0] == page.file for page in site) else None
-
-    return relink
 
 
 def _output(output: NotebookNode, prose: Prose, typesetter: Typesetter, widget: Any) -> str:

@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Callable
+from collections.abc import Collection
 from typing import Any
 
 import mistune
@@ -23,9 +23,6 @@ _PLACEHOLDER = re.compile("([(]?)\ue000([0-9]+)\ue001((?:-\\w+)?[.,;:?)]*)")
 
 _PHONE = 15  # in ems, what fits a phone inside a list inside a folded solution
 
-Relink = Callable[[str], str | None]
-"""Where a link to another file should lead from the page, or None if it can lead nowhere."""
-
 
 def highlight(code: str) -> str:
     """Python source as coloured HTML."""
@@ -35,11 +32,10 @@ def highlight(code: str) -> str:
 class Prose(mistune.HTMLRenderer):
     """Renders the Markdown of one page, and notes its sections on the way."""
 
-    def __init__(self, typesetter: Typesetter, relink: Relink) -> None:
+    def __init__(self, typesetter: Typesetter, pages: Collection[str]) -> None:
         super().__init__(escape=False)
         self.sections: list[tuple[str, str]] = []  # anchor and HTML of each second-level heading
-        self._typesetter = typesetter
-        self._relink = relink
+        self._typesetter, self._pages = typesetter, pages
         self._formulas: list[tuple[str, bool]] = []
         self._markdown = mistune.create_markdown(renderer=self, plugins=["table", "strikethrough"])
 
@@ -64,8 +60,11 @@ class Prose(mistune.HTMLRenderer):
 
     def link(self, text: str, url: str, title: str | None = None) -> str:
         """A link, or only its words if the file that it names is not among the pages."""
-        target = url if re.match(r"#|https?:|mailto:", url) else self._relink(url)
-        return text if target is None else super().link(text, target, title)
+        if not re.match(r"#|https?:|mailto:", url):
+            url = re.sub(r"\.ipynb(?=#|$)", ".html", url.removeprefix("./"))
+            if url.partition("#")[0] not in self._pages:
+                return text
+        return super().link(text, url, title)
 
     def _lift(self, match: re.Match[str]) -> str:
         latex = match["display"] or match["inline"]
