@@ -80,18 +80,7 @@ class Model(Value):
         return self._chosen or minimal_decomposition(self.drift, m=self.m)
 
     def mirrored(self) -> Model:
-        """The model of 1 - X, the frequency of type A, on the same ancestral graph.
-
-        Returns
-        -------
-        Model
-            With the mirrored rules of Lemma 6.4.
-
-        Examples
-        --------
-        >>> Model('2x(1-x)').mirrored().drift
-        Drift('-2x(1-x)')
-        """
+        """The model of 1 - X, the frequency of type A, on the same ancestral graph (Lemma 6.4)."""
         mirror = self.decomposition.mirrored()
         return Model(mirror, self.coalescent, self.m, mutation=self.mutation[::-1])
 

@@ -20,7 +20,7 @@ from .coalescent import Coalescent, Kingman
 from .drift import Drift
 from .errors import ModelError, warn
 from .estimate import Estimate
-from .model import Model, read_mutation
+from .model import Model, read_mutation, require
 
 _GENOTYPES = {1: ("A", "a"), 2: ("AA", "aA", "aa")}  # by their copies of a
 _MAX_SIZE = 1e30
@@ -125,10 +125,6 @@ class Population(Table):
         s, h, fitness, mutation, generation_time
             As for `Population`.
 
-        Returns
-        -------
-        Population
-
         Examples
         --------
         >>> cod = Population.from_census(1e9, ploidy=1, coalescent="beta(alpha=1.5)")
@@ -217,17 +213,14 @@ class Population(Table):
         **options
             method, tol, replicates and rng, as for `bernstein.fixation_probability`.
 
-        Returns
-        -------
-        Estimate
-
         Examples
         --------
         >>> print(f"{Population(50, ploidy=1, s=0.02).fixation_probability([1, 25]):.4f}")
         [0.0453 0.7311]
         """
         x = self._frequencies(copies)
-        answer = bernstein.fixation_probability(self.model, x, **options)
+        model = require(self.model, "Population.fixation_probability")
+        answer = bernstein.fixation_probability(model, x, **options)
         if np.any(inside := x % 1 > 0) and any(self._advantages):
             valley = min(self._mean_advantages())
             self._caution(np.min(x[inside]) * self._copies, float(valley) ** 2)
@@ -240,6 +233,7 @@ class Population(Table):
 
         The error is that of the computation. The limit blurs the few generations in which the
         first or last copies come and go, and a warning says where it misleads by more.
+        ``generation_time`` plays no part.
 
         Parameters
         ----------
@@ -250,18 +244,14 @@ class Population(Table):
         **options
             method, tol, replicates and rng, as for `bernstein.mean_absorption_time`.
 
-        Returns
-        -------
-        Estimate
-            In generations, whatever ``generation_time`` is.
-
         Examples
         --------
         >>> round(Population(1000).mean_absorption_time(given="fixation"))  # about 4N
         3999
         """
         x = self._frequencies(copies)
-        answer = bernstein.mean_absorption_time(self.model, x, given, **options)
+        model = require(self.model, "Population.mean_absorption_time")
+        answer = bernstein.mean_absorption_time(model, x, given, **options)
         if np.any(inside := x % 1 > 0):
             if self._turnover() * _SMALL < self.coalescent.mass:
                 warn(

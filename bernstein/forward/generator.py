@@ -29,11 +29,6 @@ def generator(model: Model, f: Polynomial | ArrayLike, x: ArrayLike) -> FloatArr
     x : float or array
         The frequency of type a.
 
-    Returns
-    -------
-    float or array
-        In the shape of x.
-
     Examples
     --------
     >>> from bernstein import Model
@@ -41,7 +36,7 @@ def generator(model: Model, f: Polynomial | ArrayLike, x: ArrayLike) -> FloatArr
     >>> print(generator(model, Polynomial([0, 0, 1]), [0.0, 0.5]).round(12))  # 2x·d(x) + x(1-x)
     [0.   0.75]
     """
-    to_a, to_A = map(float, require(model, mutation=True).mutation)
+    to_a, to_A = map(float, require(model, "generator", mutation=True).mutation)
     x = checks.frequencies(x)
     if isinstance(f, Polynomial):
         monomials = checks.floats(f.convert().coef, "a coefficient of f").tolist()

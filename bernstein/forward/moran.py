@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import comb, perm
 from typing import Any
@@ -69,10 +69,7 @@ class Moran(Table, Value):
     ) -> None:
         size = checks.integer(size, "size", least=2, most=checks.MAX_MORAN_SIZE)
         if isinstance(model, Model) and mu is None:
-            decomposition, masses = (
-                require(model, mutation=True).decomposition,
-                _natural_mu(model.coalescent, size),
-            )
+            decomposition, masses = model.decomposition, _natural_mu(model.coalescent, size)
         elif isinstance(model, Decomposition) and mu is not None:
             decomposition, masses = model, _read_mu(mu, size)
         else:
@@ -100,16 +97,6 @@ class Moran(Table, Value):
         ----------
         sparse : bool
             Whether to return a sparse matrix.
-
-        Returns
-        -------
-        array
-            Of shape (N + 1, N + 1).
-
-        Examples
-        --------
-        >>> Moran(Model("2x(1-x)"), 2).generator()[1].tolist()
-        [0.5, -3.0, 2.5]
         """
         if sparse and self._is_birth_death:
             up, down = step_rates(self)
@@ -145,11 +132,6 @@ class Moran(Table, Value):
         x : float or array
             The starting frequency of type a.
 
-        Returns
-        -------
-        Estimate
-            In the shape of x.
-
         Examples
         --------
         >>> print(f"{Moran(Model('2x(1-x)'), 2).fixation_probability(0.5):.6f}")  # 2.5 against 0.5
@@ -159,7 +141,7 @@ class Moran(Table, Value):
             require(self.model, "Moran.fixation_probability")
         states = self._states(x)
         # The probability is a ratio of sums of products of N − 1 rates.
-        relative = 2 * self.size * self._rate_error
+        relative: Any = 2 * self.size * self._rate_error
         if self._is_birth_death:
             up, down = step_rates(self)
             logs, rounding = gth.birth_death_absorption(up[1:-1], down[1:-1])
@@ -176,14 +158,9 @@ class Moran(Table, Value):
             )
         elif np.any(out_of_range(h)):
             warn("the fixation probability is too small for a float", "read its log_value.")
-        return Estimate(
-            h.value,
-            h.error * inside,
-            "forward",
-            None if inside.any() else "x rounds to a population of one type",
-            log_value=h.log_value,
-            relative_error=np.where(inside, h.relative_error, 0),
-        )
+        reason = None if inside.any() else "x rounds to a population of one type"
+        relative = np.where(inside, h.relative_error, 0)
+        return replace(h, error=h.error * inside, relative_error=relative, reason=reason)
 
     def moment(self, x: ArrayLike, n: int, t: ArrayLike) -> Estimate:
         """E[X_t^n] from the frequency k/N nearest to x, with an absolute error; x and t broadcast.
@@ -196,11 +173,6 @@ class Moran(Table, Value):
             The power.
         t : float or array
             The time, on the clock of Λ.
-
-        Returns
-        -------
-        Estimate
-            In the shape of x and t.
 
         Examples
         --------

@@ -1,9 +1,9 @@
-"""The classical route for a diffusion: the scale function and the Green's function.
+"""The classical route for a diffusion: the scale function, Green's function and Wright's density.
 
 With Λ = c·δ₀ put φ(x) = -(2/c) ∫₀ˣ s, and let L(x) = ∫₀ˣ e^φ and R(x) = ∫ₓ¹ e^φ. Every integrand
 is positive and is handled by its logarithm, so the accuracy is relative at any strength of
 selection. The variable of integration is y = logit x.
-Reference: W. J. Ewens, Mathematical Population Genetics I (2004), chapter 4.
+Reference: W. J. Ewens, Mathematical Population Genetics I (2004), chapters 4 and 5.
 """
 
 import math
@@ -12,27 +12,26 @@ from functools import cached_property, partial
 from itertools import accumulate
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from scipy.special import expit, log_expit, logit
 
 from .. import polynomials
 from .._common.floats import EPSILON, FloatArray
 from .._common.quadrature import gauss
+from ..errors import ModelError
 from ..estimate import Estimate
 from ..model import Model
-from ._solvers.log_quadrature import log_bernstein, log_integrals, log_totals
+from ._solvers.log_quadrature import log_bernstein, log_integrals
 
 _BLOCK = 2000  # points at once, each of which takes 18 kB
+_ENTRIES = 2**20  # of a basis at once
+_MAX_NODES = 10**7
 _SMOOTH = 4000.0  # the largest |φ′| for which one Gauss rule is tried on all of [0, 1]
 _MARGIN = 38.0  # e^-38 of an integral is below rounding
 
 
 def fixation_probability(model: Model, x: FloatArray, *, tol: float) -> Estimate:
-    """h(x) = L(x)/L(1), as accurately as rounding allows, whatever `tol` is.
-
-    >>> h = fixation_probability(Model("-1000x(1-x)"), np.array([0.5]), tol=1e-8)
-    >>> print(h.log_value.round(9))
-    [-1000.]
-    """
+    """h(x) = L(x)/L(1), as accurately as rounding allows, whatever `tol` is."""
     scale = _Scale(model, logit(x))
     left, right = scale.sides(scale.y)
     log_h = -np.logaddexp(0, right - left)
@@ -54,10 +53,6 @@ def mean_absorption_time(model: Model, x: FloatArray, *, given: str | None, tol:
     """E[T] = (2/c) ∫ L(x ∧ z) R(x ∨ z) e^-φ(z) / (L(1) z(1-z)) dz.
 
     Given fixation the integrand gains the factor L(z)/L(x), and given loss R(z)/R(x).
-
-    >>> time = mean_absorption_time(Model("0"), np.array([0.5]), given=None, tol=1e-8)
-    >>> print(time.value.round(9))  # 2 log 2
-    [1.38629436]
     """
     if len(x) > _BLOCK:
         halves = [
@@ -88,11 +83,7 @@ def mean_absorption_time(model: Model, x: FloatArray, *, given: str | None, tol:
 
 
 def log_spectrum(model: Model, n: int) -> tuple[FloatArray, float]:
-    """log ξ_k, with ξ_k = (2/c) ∫ b_{k,n}(z) R(z) e^-φ(z) / (L(1) z(1-z)) dz, and its error.
-
-    >>> print(np.exp(log_spectrum(Model("0"), 3)[0]).round(9))
-    [2. 1.]
-    """
+    """log ξ_k, with ξ_k = (2/c) ∫ b_{k,n}(z) R(z) e^-φ(z) / (L(1) z(1-z)) dz, and its error."""
     scale = _Scale(model, np.array([-1, 1]) * math.log(n))
     unit = math.log(2 / model.coalescent.mass_at_zero)
     if scale.slope <= _SMOOTH:
@@ -110,9 +101,48 @@ def log_spectrum(model: Model, n: int) -> tuple[FloatArray, float]:
         return np.asarray(np.moveaxis(log_bernstein(n, k, y), -1, 0) + green)
 
     blocks = np.array_split(np.arange(1, n), 1 + n // 500)
-    logs = np.concatenate([log_totals(partial(log_integrand, k), edges, noise) for k in blocks])
+    parts = [log_integrals(partial(log_integrand, k), edges, noise, whole=True) for k in blocks]
+    logs = np.hstack(parts)[0]
     logs += unit - np.logaddexp(*scale.sides(scale.y))[0]
     return logs, 4 * noise if noise < 0.02 else math.inf
+
+
+def stationary_sample(model: Model, *, n: int, tol: float) -> Estimate:
+    """A sample from Wright's density, C x^(2 to_a/c - 1) (1-x)^(2 to_A/c - 1) e^-φ(x).
+
+    In y the integrands are smooth and their tails are exponentials, so the trapezoidal rule
+    converges geometrically and its tails are geometric series. Half the nodes give the error.
+    """
+    scale = 2 / float(model.coalescent.mass)
+    a, b = (scale * float(rate) for rate in model.mutation)
+    s = scale * Chebyshev.interpolate(model.drift.selection, model.m, domain=[0, 1])
+    strength = float(np.abs(s.coef).sum())
+    curvature = (n + a + b + strength) / 4 + np.abs(s.deriv().coef).sum() / 16
+    step, reach = 0.3 / math.sqrt(curvature + model.m), 40 + math.log(1 + n + a + b + strength)
+    if not 2 * reach / step < _MAX_NODES:
+        raise ModelError(
+            "Wright's density is too narrow to integrate, as selection or mutation is over 1e9 "
+            "times as fast as neutral reproduction",
+            "use method='forward'.",
+        )
+    half = 2 * math.ceil(reach / step / 2)
+    y = step * np.arange(-half, half + 1)
+    powers = a * log_expit(y) + b * log_expit(-y)
+    logs = powers + s.integ()(expit(y))
+    weights = np.zeros((2, len(y)))
+    for row, every in enumerate((1, 2)):
+        lumped = logs[::every].copy()
+        lumped[[0, -1]] -= np.log(-np.expm1(-np.array([a, b]) * every * step))
+        weights[row, ::every] = np.exp(lumped - lumped.max())
+    weights /= weights.sum(axis=1, keepdims=True)
+
+    laws = np.zeros((2, n + 1))
+    for side, order in (y <= 0, 1), (y > 0, -1):  # from the nearer end, where x keeps its digits
+        kept = np.flatnonzero(side & (weights[0] > 1e-30))
+        for part in np.array_split(kept, 1 + len(kept) * (n + 1) // _ENTRIES):
+            laws += weights[:, part] @ polynomials.basis(n, expit(-np.abs(y[part])))[:, ::order]
+    noise = 8 * EPSILON * (30 + n + model.m * strength - weights[0] @ powers)
+    return Estimate(laws[0], np.abs(laws[0] - laws[1]) + noise * laws[0] + EPSILON, "scale")
 
 
 class _Scale:

@@ -16,7 +16,7 @@ from .._common.floats import EPSILON, FloatArray, frozen
 from .._common.value import Value
 from ..errors import ModelError
 from ..estimate import Estimate
-from ..model import Model
+from ..model import Model, require
 from ..population import Population
 from .series import listed
 
@@ -34,12 +34,6 @@ class Spectrum(Value, Table):
         The copies in the sample. A folded spectrum needs it, as its length fits two values of n.
     folded : bool
         Whether k counts the rarer allele, so that it ends at n // 2.
-
-    Examples
-    --------
-    >>> Spectrum([30, 14, 11])
-    sample  4 copies, unfolded
-    sites   30, 14, 11
     """
 
     sites: FloatArray
@@ -90,17 +84,12 @@ class Spectrum(Value, Table):
         model, misidentified, **options
             As for `log_likelihood`.
 
-        Returns
-        -------
-        Estimate
-            Of the shape of ``sites``.
-
         Examples
         --------
         >>> print(f"{Spectrum([30, 14, 11]).expected(Model('neutral')):.1f}")
         [30.0 15.0 10.0]
         """
-        log, relative, method = self._log_shares(model, misidentified, options)
+        log, relative, method = self._log_shares("expected", model, misidentified, options)
         return Estimate.from_log(
             log + np.log(np.nansum(self.sites)), relative + relative.max(), method
         )
@@ -124,16 +113,12 @@ class Spectrum(Value, Table):
         **options
             method and tol, as for `bernstein.frequency_spectrum`.
 
-        Returns
-        -------
-        Estimate
-
         Examples
         --------
         >>> print(f"{Spectrum([30, 14, 11]).log_likelihood(Model('neutral')):.4f}")
         -55.1263
         """
-        log, relative, method = self._log_shares(model, misidentified, options)
+        log, relative, method = self._log_shares("log_likelihood", model, misidentified, options)
         seen = self.sites > 0
         value = self.sites[seen] @ log[seen]
         if value == -np.inf:
@@ -142,19 +127,20 @@ class Spectrum(Value, Table):
         # The shares add up to 1, so an error counts as far as the data differ from the model.
         counted, total = ~np.isnan(self.sites), self.sites[seen].sum()
         residuals = np.abs(self.sites - total * np.exp(log))[counted]
-        slips = relative[counted]
-        error = residuals @ slips + self.sites[seen] @ relative[seen] ** 2
-        error += total * (np.exp(log[counted]) @ slips) ** 2
+        error = residuals @ relative[counted] + self.sites[seen] @ relative[seen] ** 2
+        error += total * (np.exp(log[counted]) @ relative[counted]) ** 2
         if relative[seen].max() > 0.5:  # such an entry may be 0
             error = np.inf
         return Estimate(value, error + 8 * EPSILON * (total - value), method)
 
     def _log_shares(
-        self, model: Any, misidentified: Any, options: dict[str, Any]
+        self, asked: str, model: Any, misidentified: Any, options: dict[str, Any]
     ) -> tuple[FloatArray, FloatArray, str]:
         """log p, and the relative error of each entry before it is divided by their sum."""
         wrong = checks.real(misidentified, "misidentified", least=0, most=1)
-        limit = model.model if isinstance(model, Population) else model
+        limit = require(
+            model.model if isinstance(model, Population) else model, f"Spectrum.{asked}"
+        )
         xi = bernstein.frequency_spectrum(limit, self.n, folded=self.folded, **options)
         if np.any(xi.log_value == np.inf):
             raise ModelError(

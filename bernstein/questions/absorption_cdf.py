@@ -12,7 +12,7 @@ from .._common import checks, intervals
 from .._common.floats import EPSILON, FloatArray
 from ..backward._solvers import disagreement_times
 from ..estimate import Estimate
-from ..forward._solvers import spline_solver
+from ..forward._solvers.splines import solver
 from ..model import Model
 from .absorption_time import NEVER, ONE_FAMILY, limit_over_samples
 from .routing import AT_BOUNDARY, Question
@@ -69,7 +69,7 @@ def absorption_time_cdf(
 
 def _forward(model: Model, x: FloatArray, t: FloatArray, *, tol: float) -> Estimate:
     """1 - u(t, x), where u starts at 1 and is held at 0 on both ends."""
-    survival, error = spline_solver.evolved(
+    survival, error = solver.evolved(
         model, lambda y: np.ones((len(y), 1)), np.zeros(1), logit(x), t, tol
     )
     return Estimate(np.clip(1 - survival[:, 0], 0, 1), error[:, 0], "forward")

@@ -41,7 +41,7 @@ def mean_absorption_time(
     replicates: int | None = None,
     rng: Any = None,
 ) -> Estimate:
-    """E_x[T], the mean time until X is 0 or 1 (Proposition 2.29).
+    """E_x[T], the mean time until X is 0 or 1, on the clock of Λ (Proposition 2.29).
 
     "scale" integrates the Green's function of a diffusion, "forward" solves A f = -1, and "dual"
     takes the limit over ever larger samples. T is infinite unless Λ comes down from infinity or
@@ -55,18 +55,8 @@ def mean_absorption_time(
         The starting frequency of type a.
     given : {None, "fixation", "loss"}
         The outcome to condition on.
-    method : str
-        The route. "auto" tries "scale", "forward" and "dual", each where ``tol`` is still unmet.
-        "simulation" counts random paths, and its error is a 99.9% interval.
-    tol : float
-        The relative error to aim at. An `AccuracyWarning` says if it is missed.
-    replicates, rng : optional
-        For "simulation": the number of paths, 10,000 by default, and a seed.
-
-    Returns
-    -------
-    Estimate
-        In the shape of x, on the clock of Λ.
+    method, tol, replicates, rng
+        As in `fixation_probability`.
 
     Examples
     --------

@@ -29,7 +29,8 @@ def mean_bottleneck_time(
 ) -> Estimate:
     """E[τ^(n)], the mean time until n lines have one potential ancestor (Proposition 2.29).
 
-    With no selection this is the mean height of the coalescent tree.
+    With no selection this is the mean height of the coalescent tree. It is ``inf``, with the
+    reason, if L may never come down to 1.
 
     Parameters
     ----------
@@ -39,15 +40,8 @@ def mean_bottleneck_time(
         The number of lines.
     method : {"auto", "dual", "simulation"}
         "dual", which "auto" takes, solves 𝓛g = -1. "simulation" gives a 99.9% interval.
-    tol : float
-        The relative error to aim at. An `AccuracyWarning` says if it is missed.
-    replicates, rng : optional
-        For "simulation": the number of paths, 10,000 by default, and a seed.
-
-    Returns
-    -------
-    Estimate
-        ``inf``, with the reason, if L may never come down to 1.
+    tol, replicates, rng
+        As in `fixation_probability`.
 
     Examples
     --------

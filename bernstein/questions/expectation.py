@@ -55,7 +55,7 @@ def expectation(
         The starting frequency of type a.
     v : vector or matrix
         The score for 0, …, n of type a. A matrix has one such vector in each column, and costs
-        little more than one.
+        little more than one; the answer then has a last axis for the columns.
     t : float or array
         The time, on the clock of Λ. It broadcasts against x.
     method : str
@@ -65,11 +65,6 @@ def expectation(
         The absolute error to aim at. An `AccuracyWarning` says if it is missed.
     replicates, rng : optional
         For "simulation": the number of paths, 10,000 by default, and a seed.
-
-    Returns
-    -------
-    Estimate
-        In the shape of x and t, with a last axis for the columns of a matrix.
 
     Examples
     --------
@@ -117,11 +112,6 @@ def moment(
     method, tol, replicates, rng
         As in `expectation`.
 
-    Returns
-    -------
-    Estimate
-        In the shape of x and t.
-
     Examples
     --------
     >>> print(f"{moment(Model('2x(1-x)'), 0.3, 3, 0.5):.7f}")
@@ -143,7 +133,7 @@ def sample_distribution(
     replicates: int | None = None,
     rng: Any = None,
 ) -> Estimate:
-    """P_x(k of n individuals at time t are of type a), for k = 0, …, n.
+    """P_x(k of n individuals at time t are of type a), with k = 0, …, n along a last axis.
 
     That is E_x[b_{k,n}(X_t)], either side of Theorem 2.14 for every unit vector at once. It is
     what the paper's open questions 6 and 7 ask for.
@@ -160,11 +150,6 @@ def sample_distribution(
         The time, on the clock of Λ. It broadcasts against x.
     method, tol, replicates, rng
         As in `expectation`. The tolerance is absolute, for each probability.
-
-    Returns
-    -------
-    Estimate
-        In the shape of x and t, with a last axis for k = 0, …, n.
 
     Examples
     --------
@@ -219,11 +204,15 @@ def _forward(
     history: list[Epoch], n: int, v: FloatArray | None, x: FloatArray, t: FloatArray, tol: float
 ) -> Answer:
     """∂u/∂t = A u on polynomials, and then on splines, which presume one epoch and no mutation."""
-    value, error = problems.evolved(history, n, v, x, t, tol)
     first = history[0]
-    # Splines cannot mend the rounding of a large sample's whole law.
+    backed = not any(first.model.mutation) and (v is not None or n <= _MOST_COLUMNS)
+    # For a few scores, splines cost less than polynomials far beyond what the sample needs.
+    quick = backed and v is not None and t.max() <= first.end
+    most = max(135, int(20 * n**0.5)) if quick else problems.LARGEST_LAW
+    value, error = problems.evolved(history, n, v, x, t, tol, min(most, problems.LARGEST_LAW))
+    # They cannot mend the rounding of a large sample's whole law.
     unmet = (error.max(axis=1) > max(tol, 1e-10 * (v is None))) & (t <= first.end)
-    if unmet.any() and not any(first.model.mutation) and (v is not None or n <= _MOST_COLUMNS):
+    if backed and unmet.any():
         scores = np.eye(n + 1) if v is None else v
         rise, y = scores - scores[0], logit(x[unmet])
         with suppress(ModelError):

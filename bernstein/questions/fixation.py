@@ -52,11 +52,6 @@ def fixation_probability(
     replicates, rng : optional
         For "simulation": the number of paths, 10,000 by default, and a seed.
 
-    Returns
-    -------
-    Estimate
-        In the shape of x.
-
     Examples
     --------
     >>> print(f"{fixation_probability(Model('2x(1-x)'), 0.3):.8f}")

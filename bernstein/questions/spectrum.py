@@ -18,7 +18,7 @@ from ..forward._solvers import problems
 from ..forward._solvers.basis import binomials
 from ..forward._solvers.log_quadrature import log_bernstein
 from ..forward._solvers.refine import sharper
-from ..forward._solvers.splines import slope
+from ..forward._solvers.splines import solver
 from ..model import Model
 from .routing import Question
 
@@ -28,7 +28,7 @@ _FLOOR = 1e-12
 def frequency_spectrum(
     model: Model, n: int, folded: bool = False, *, method: str = "auto", tol: float = 1e-8
 ) -> Estimate:
-    """ξ_k, the mean number of sites at which k of n copies carry the new allele a.
+    """ξ_k, the mean number of sites at which k of n copies carry the new allele a; 0 < k < n.
 
     Sites are independent, and mutations enter at a total rate of 1 for each line and unit of
     time. Then ξ_k = w'(0), where w(x) = ∫ P_x(k of n are of type a at time t) dt. It is 2/k under
@@ -43,18 +43,13 @@ def frequency_spectrum(
     n : int
         The number of copies in the sample.
     folded : bool
-        Whether to count the rarer allele, which adds ξ_{n-k} to ξ_k for k < n/2.
+        Whether to count the rarer allele, up to n // 2, which adds ξ_{n-k} to ξ_k for k < n/2.
     method : str
         "scale" integrates the Green's function of a diffusion, "forward" solves A w = -b_{k,n},
         and "dual" sums over the leaves, for small samples. "auto" tries them in that order.
     tol : float
         The relative error to aim at, in the entries above 1e-12 of the largest. An
         `AccuracyWarning` says if it is missed.
-
-    Returns
-    -------
-    Estimate
-        For k = 1, …, n-1, or up to n // 2 if folded.
 
     Examples
     --------
@@ -120,7 +115,7 @@ def _forward(model: Model, *, n: int, folded: bool, tol: float) -> Estimate:
     def sources(y: FloatArray) -> FloatArray:
         return _fold(np.exp(log_bernstein(n, np.arange(1, n), y)), folded)
 
-    other, bound = slope.slopes(model, sources, 0, n, tol, _FLOOR)
+    other, bound = solver.slopes(model, sources, 0, n, tol, _FLOOR)
     bound += 8 * EPSILON * n * math.log(n) * np.abs(other)  # from the sources' logarithms
     return Estimate(*sharper((value, error), (other, bound)), "forward")
 

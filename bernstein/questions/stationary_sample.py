@@ -10,7 +10,8 @@ from .._common import checks
 from ..backward._solvers import sample_levels
 from ..errors import ModelError
 from ..estimate import Estimate
-from ..forward._solvers import problems, wright_density
+from ..forward import scale
+from ..forward._solvers import problems
 from ..history import epochs
 from ..model import Model
 from .expectation import simulated
@@ -45,15 +46,8 @@ def stationary_sample(
         π A = 0 on polynomials. "dual" follows V until mutation has ended every line. "auto" tries
         these in turn. "simulation" runs paths of X until they have forgotten their start, and
         its error is a 99.9% interval.
-    tol : float
-        The absolute error to aim at. An `AccuracyWarning` says if it is missed.
-    replicates, rng : optional
-        For "simulation": the number of paths, 10,000 by default, and a seed.
-
-    Returns
-    -------
-    Estimate
-        For k = 0, …, n.
+    tol, replicates, rng
+        As in `expectation`.
 
     Examples
     --------
@@ -70,10 +64,6 @@ def stationary_sample(
             "sample_distribution at a late time.",
         )
     return asked.answer((0, 1), n=n)
-
-
-def _scale(model: Model, *, n: int, tol: float) -> Estimate:
-    return Estimate(*wright_density.stationary(model, n), "scale")
 
 
 def _forward(model: Model, *, n: int, tol: float) -> Estimate:
@@ -111,6 +101,11 @@ def _simulated(model: Model, *, n: int, plan: Plan) -> Estimate:
 QUESTION = Question(
     "stationary_sample",
     "law of a sample of {n} in the long run",
-    {"scale": _scale, "forward": _forward, "dual": _dual, "simulation": _simulated},
+    {
+        "scale": scale.stationary_sample,
+        "forward": _forward,
+        "dual": _dual,
+        "simulation": _simulated,
+    },
     mutation=True,
 )

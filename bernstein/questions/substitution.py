@@ -15,7 +15,7 @@ from ..forward import scale
 from ..forward._solvers import problems
 from ..forward._solvers.basis import polynomials
 from ..forward._solvers.refine import sharper
-from ..forward._solvers.splines import slope
+from ..forward._solvers.splines import solver
 from ..model import Model
 from .routing import Question
 from .spectrum import outgrows_mergers
@@ -35,15 +35,8 @@ def substitution_rate(model: Model, *, method: str = "auto", tol: float = 1e-8) 
     ----------
     model : Model
         With no mutation: each site mutates once, and its frequency then follows the model.
-    method : str
-        The route. "auto" tries "scale", "forward" and "dual", as for `fixation_probability`.
-    tol : float
-        The relative error to aim at. An `AccuracyWarning` says if it is missed.
-
-    Returns
-    -------
-    Estimate
-        One number, which is 1 with no selection.
+    method, tol
+        As in `fixation_probability`, but with no "simulation".
 
     Examples
     --------
@@ -81,7 +74,7 @@ def _forward(model: Model, *, tol: float) -> Estimate:
     for least in _FLOORS:
         if error[0] <= tol * value[0]:
             break
-        found = slope.slopes(model, lambda y: np.zeros((len(y), 1)), 1, 1, tol, 0, least)
+        found = solver.slopes(model, lambda y: np.zeros((len(y), 1)), 1, 1, tol, 0, least)
         value, error = sharper((value, error), found)
         if value[0] + error[0] > least:
             break

@@ -24,7 +24,6 @@ from ..._common.floats import EPSILON, FloatArray, frozen
 from ...coalescent import Coalescent
 from ...drift import Drift
 from ...model import Model
-from .exponential import Exponential
 from .family_rules import remainder_rule
 
 _BLOCK = 2**14  # points at a time, so that a recurrence stays in the processor's cache
@@ -115,10 +114,6 @@ class Polynomials:
         matrix[1] *= 2
         matrix[:2, 1] = to_a, -to_a - to_A
         return matrix
-
-    def semigroup(self, model: Model) -> Exponential:
-        """exp(tA), on coefficients."""
-        return Exponential(self.generator(model))
 
     def stationary(self, model: Model) -> FloatArray:
         """The law π with π A = 0, if there is mutation in both directions."""

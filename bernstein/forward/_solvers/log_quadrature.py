@@ -16,53 +16,35 @@ _WEIGHTS = 1 / (1 - np.arange(0, 17, 2) ** 2) @ _TO_SERIES[::2]
 
 
 def log_integrals(
-    log_f: Callable[[FloatArray], FloatArray], edges: FloatArray, noise: FloatArray | float
+    log_f: Callable[[FloatArray], FloatArray],
+    edges: FloatArray,
+    noise: FloatArray | float,
+    *,
+    whole: bool = False,
 ) -> FloatArray:
-    """log ∫ f between successive edges, for an f whose narrow peaks all lie on edges.
+    """log ∫ f between successive edges, or over the ``whole`` range, if narrow peaks lie on edges.
 
     A panel is halved until it is negligible, or its Chebyshev series has decayed to `noise`, the
-    error of log f. The rule includes the ends of each panel, so no such peak is missed.
+    error of log f. The rule includes the ends of each panel, so no such peak is missed. Many f may
+    share their panels: they lie along a first axis of `log_f`, and a last one of the result.
     """
-    start, width, owner = edges[:-1], np.diff(edges), np.arange(len(edges) - 1)
-    noise = np.broadcast_to(noise, owner.shape)
-    done = np.full(len(owner), -np.inf)
+    start, width, owner = edges[:-1], np.diff(edges), np.arange(len(edges) - 1) * (not whole)
+    noise, done = np.broadcast_to(noise, owner.shape), None
     while len(owner):
         logs = log_f(start[:, None] + width[:, None] * _POINTS)
-        peak = logs.max(axis=1)
-        values = np.exp(logs - peak[:, None])
-        parts = peak + np.log(values @ _WEIGHTS) + np.log(width)
+        peak = logs.max(axis=-1)
+        values = np.exp(logs - peak[..., None])
+        parts = (peak + np.log(values @ _WEIGHTS) + np.log(width)).T
+        done = np.full((owner[-1] + 1, *parts.shape[1:]), -np.inf) if done is None else done
         totals = done.copy()
         np.logaddexp.at(totals, owner, parts)
-        rough = np.abs(values @ _TO_SERIES[-2:].T).max(axis=1) > noise[owner]
-        split = rough & (parts > totals[owner] - 70) & (start + width / 16 > start)
+        rough = np.abs(values @ _TO_SERIES[-2:].T).max(axis=-1) > noise[owner]
+        unsettled = (rough.T & (parts > totals[owner] - 50)).reshape(len(owner), -1)
+        split = unsettled.any(axis=1) & (start + width / 16 > start)
         np.logaddexp.at(done, owner[~split], parts[~split])
         start, width, owner = start[split], width[split] / 2, owner[split]
         start, width, owner = np.append(start, start + width), np.tile(width, 2), np.tile(owner, 2)
-    return done
-
-
-def log_totals(
-    log_f: Callable[[FloatArray], FloatArray], edges: FloatArray, noise: float
-) -> FloatArray:
-    """log ∫ f from the first edge to the last, for many f along the first axis of `log_f`.
-
-    They share their panels. One is halved while its error in any integral is above `noise`.
-    """
-    start, width = edges[:-1], np.diff(edges)
-    done: FloatArray = np.array(-np.inf)
-    while len(start):
-        logs = log_f(start[:, None] + width[:, None] * _POINTS)
-        peak = logs.max(axis=2)
-        values = np.exp(logs - peak[..., None])
-        parts = peak + np.log(values @ _WEIGHTS) + np.log(width)
-        totals = np.logaddexp(done, np.logaddexp.reduce(parts, axis=1))
-        rough = np.abs(values @ _TO_SERIES[-2:].T).max(axis=2)
-        unsettled = (rough > noise) & (parts > totals[:, None] - 50)
-        split = unsettled.any(axis=0) & (start + width / 16 > start)
-        done = np.logaddexp(done, np.logaddexp.reduce(parts[:, ~split], axis=1, initial=-np.inf))
-        start, width = start[split], width[split] / 2
-        start, width = np.append(start, start + width), np.tile(width, 2)
-    return done
+    return np.asarray(done)
 
 
 def log_bernstein(n: int, k: np.ndarray, y: FloatArray) -> FloatArray:

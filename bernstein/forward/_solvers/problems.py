@@ -21,13 +21,19 @@ from .refine import SIZES, Answer, Attempt, ladder, refine
 _MAX_STORED = 3e7  # numbers in the squares of one exponential
 _BLOCK = 4096  # points at a time
 _LONGEST = 1e290  # of a time, in units of the fastest rate
-_LARGEST_LAW = 768
+LARGEST_LAW = 768
 _COSTLY = 135  # from this size on, slopes climb only if rounding leaves the tolerance within reach
 _LARGEST_SLOPE = 271  # unless the sources alone need more
 
 
 def evolved(
-    epochs: Sequence[Epoch], n: int, v: FloatArray | None, x: FloatArray, t: FloatArray, tol: float
+    epochs: Sequence[Epoch],
+    n: int,
+    v: FloatArray | None,
+    x: FloatArray,
+    t: FloatArray,
+    tol: float,
+    most: int = LARGEST_LAW,
 ) -> Answer:
     """E_x⟨B_n(X_t), v⟩ with a row for each pair (x, t), and a column for each of v's.
 
@@ -35,7 +41,7 @@ def evolved(
     """
     if len(x) > _BLOCK:
         parts = np.array_split(np.arange(len(x)), 1 + len(x) // _BLOCK)
-        value, error = np.hstack([evolved(epochs, n, v, x[i], t[i], tol) for i in parts])
+        value, error = np.hstack([evolved(epochs, n, v, x[i], t[i], tol, most) for i in parts])
         return value, error
     columns, noise = _scores(n, v)
 
@@ -54,7 +60,7 @@ def evolved(
         rounding = 8 * EPSILON * basis.size * len(epochs) * (1 + np.abs(means) @ np.abs(used))
         return means @ used, noise + rounding, np.transpose(waits)
 
-    return _probabilities(solve, [e.model for e in epochs], (len(x), columns.shape[1]), tol)
+    return _probabilities(solve, [e.model for e in epochs], (len(x), columns.shape[1]), tol, most)
 
 
 def stationary(model: Model, n: int, tol: float) -> Answer:
@@ -69,7 +75,7 @@ def stationary(model: Model, n: int, tol: float) -> Answer:
         rounding = noise + 8 * EPSILON * (basis.size + 4 * moved)
         return (law @ used)[None], rounding[None], np.array([[wait]])
 
-    value, error = _probabilities(solve, [model], (1, n + 1), tol)
+    value, error = _probabilities(solve, [model], (1, n + 1), tol, LARGEST_LAW)
     return value[0], error[0]
 
 
@@ -78,9 +84,10 @@ def _probabilities(
     models: Sequence[Model],
     shape: tuple[int, int],
     tol: float,
+    most: int,
 ) -> Answer:
     """Refine numbers that lie in [0, 1] to an absolute tolerance."""
-    sizes = ladder(1 + max(model.drift.degree for model in models), _LARGEST_LAW)
+    sizes = ladder(1 + max(model.drift.degree for model in models), most)
     # Selection s leaves a layer of width mass/s at an end, and N polynomials resolve about 1/N².
     strength = max(max(map(abs, m.drift.selection_bernstein)) / m.coalescent.mass for m in models)
     coarse = sum(size**2 < 4 * strength for size in sizes)
@@ -110,7 +117,13 @@ def _judge_law(tol: float, coarse: int, attempts: list[Attempt]) -> Answer:
     fast = (ratio < 1e-2) & (last < 1e-3 * change)  # the last step is proof enough
     error = np.where(fast, 10 * last + 1e-5 * change, error) + rounding
     waits = np.array([attempt[2] for attempt in attempts[-3:]])
-    sound = (waits.max(axis=0) < 1.5 * waits.min(axis=0)) | (waits.min(axis=0) > 1)
+    low, high = waits.min(axis=0), waits.max(axis=0)
+    # Long after its relaxation time, every size has lost what lingers closer to an end than it
+    # resolves, and all may agree on 0. That time integrates what lingers: so it must have settled,
+    # and its last change, spread over the epoch, bounds what was lost.
+    late = low < 0.25
+    error += np.where(late & (change < 1e-9), high - low, 0).sum(axis=1, keepdims=True)
+    sound = (high < np.where(late, 1.02, 1.5) * low) | (low > 1)
     known = sound.all(axis=1, keepdims=True) & (np.abs(value - 0.5) <= 0.5 + error)
     known &= error < (0.5 if len(attempts) > coarse else 1e-6)
     return np.where(known, error, np.inf), goal
