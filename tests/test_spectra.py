@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from agreement import agree
 from matplotlib.figure import Figure
 
 import bernstein as bd
@@ -36,14 +37,6 @@ def splines_alone(monkeypatch):
     monkeypatch.setattr(problems, "slopes", unknown)
 
 
-def agree(one, other, rtol=1e-7):
-    """Entry by entry, and by errors small enough for that to test something."""
-    one, other = (a if isinstance(a, bd.Estimate) else bd.Estimate(a, 0, "") for a in (one, other))
-    slack = one.error + other.error + 1e-15 * np.abs(other.value)
-    assert np.all(np.abs(one.value - other.value) <= slack)
-    assert np.all(slack <= rtol * np.maximum(other.value, 1e-12 * np.max(other.value)))
-
-
 @pytest.mark.parametrize("row", ROWS, ids=lambda r: f"{r['drift']} {r['coalescent']} {r['n']}")
 def test_reference_values(row):
     model = bd.Model(row["drift"], row["coalescent"])
@@ -52,7 +45,7 @@ def test_reference_values(row):
     else:
         answer = bd.substitution_rate(model)
     assert answer.relative_error <= 1e-8
-    assert abs(answer - float(row["value"])) <= answer.error + float(row["uncertainty"])
+    agree(answer, float(row["value"]), uncertainty=float(row["uncertainty"]))
 
 
 @pytest.mark.parametrize("method", ["scale", "forward", "dual"])
@@ -92,17 +85,17 @@ def test_routes_agree_within_their_errors_on_random_models(index, request):
     second = bd.frequency_spectrum(model, n, **options), bd.substitution_rate(model, **options)
     assert np.max(QUESTION.misses(first[0]), initial=0) < 1e-5 or first[0].method == "exact"
     for pair in zip(first, second, strict=True):
-        assert bd.compare(first=pair[0], second=pair[1]).consistent
+        agree(*pair, rtol=1e-4, atol=min(1e-12 * np.max(pair[0].value), 1e-9))
 
 
 @pytest.mark.parametrize("name", DENSITIES)
 def test_a_users_density(name, request):
     model = bd.Model("0.03x(1-x)(1-4x)", DENSITIES[name]())
     dual = bd.frequency_spectrum(model, 6, method="dual", tol=1e-7)
-    agree(bd.frequency_spectrum(model, 6), dual, 1e-6)
+    agree(bd.frequency_spectrum(model, 6), dual, rtol=1e-6)
     if name != "step":
         request.getfixturevalue("splines_alone")
-        agree(bd.frequency_spectrum(model, 6, method="forward", tol=1e-7), dual, 1e-6)
+        agree(bd.frequency_spectrum(model, 6, method="forward", tol=1e-7), dual, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
