@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import sys
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -151,7 +150,7 @@ def read_mutation(mutation: Any) -> tuple[Fraction, Fraction]:
     return rates[0], rates[1]
 
 
-def require(model: Any, asked: str = "", *, mutation: bool = False) -> Model:
+def require(model: Any, asked: str = "what you asked for", *, mutation: bool = False) -> Model:
     """Return ``model`` if it is one. Unless what was ``asked`` honours ``mutation``, refuse it."""
     if not isinstance(model, Model):
         if isinstance(getattr(model, "model", None), Model):
@@ -163,23 +162,8 @@ def require(model: Any, asked: str = "", *, mutation: bool = False) -> Model:
         raise ModelError(f"{checks.shown(model)} is not a model", "give Model(drift, coalescent).")
     if any(model.mutation) and not mutation:
         raise ModelError(
-            f"this model has mutation, but {asked or _caller()} presumes that a lost type stays "
+            f"this model has mutation, but {asked} presumes that a lost type stays "
             "lost and that ancestral lines never end",
             "leave mutation out of the model, or ask sample_distribution or stationary_sample.",
         )
     return model
-
-
-def _caller() -> str:
-    """The public function of the package that a user, or a report, has called."""
-    frame: Any = sys._getframe(1)
-    name = "what you asked for"
-    while frame:
-        package, _, module = frame.f_globals.get("__name__", "").partition(".")
-        if package != "bernstein" or module.startswith(("report", "cli", "widgets")):
-            break
-        called = frame.f_code.co_qualname.removesuffix(".__init__")
-        if frame.f_code is not require.__code__ and "<" not in called and "._" not in f".{called}":
-            name = called
-        frame = frame.f_back
-    return name

@@ -56,9 +56,10 @@ def test_moments(measure):
 
 @pytest.mark.parametrize("n", [1, 7, 345, 2000])
 def test_bernstein_polynomials(n):
-    columns = binomials(n)[0]
+    columns, noise = binomials(n)
     values = polynomials(len(columns) + 1).at(X)[:, :-1] @ columns
-    assert values == pytest.approx(binom.pmf(np.arange(n + 1), n, X[:, None]), abs=1e-11)
+    found = bd.Estimate(values, noise.max(), "")
+    agree(found, binom.pmf(np.arange(n + 1), n, X[:, None]), atol=1e-9, uncertainty=1e-13)
 
 
 def test_the_basis_keeps_its_digits_next_to_an_end():

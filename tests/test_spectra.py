@@ -58,6 +58,12 @@ def test_neutral_kingman_folded_or_not(method, n):
     agree(bd.frequency_spectrum(model, n, folded=True, method=method), folded)
 
 
+@pytest.mark.parametrize(("sigma", "n"), [(0, 1000), (-20, 100), (4, 1500)])
+def test_polynomials_resolve_every_class_of_a_large_sample(sigma, n):
+    model = bd.Model(bd.Drift.diploid(sigma, 0.2))
+    agree(*(bd.frequency_spectrum(model, n, method=method) for method in ("forward", "scale")))
+
+
 @pytest.mark.parametrize(
     ("drift", "coalescent"),
     [

@@ -14,7 +14,7 @@ from ..backward._solvers import disagreement_times
 from ..estimate import Estimate
 from ..forward._solvers.splines import solver
 from ..model import Model
-from .absorption_time import NEVER, ONE_FAMILY, limit_over_samples
+from .absorption_time import NEVER, ONE_FAMILY
 from .routing import AT_BOUNDARY, Question
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def _forward(model: Model, x: FloatArray, t: FloatArray, *, tol: float) -> Estim
 def _dual(model: Model, x: FloatArray, t: FloatArray, *, tol: float) -> Estimate:
     """lim E[Q_t^n(x)]."""
     survival, error = disagreement_times.survival(model, x, t, tol)
-    return limit_over_samples(np.clip(1 - survival, 0, 1), error + EPSILON)
+    return Estimate(np.clip(1 - survival, 0, 1), error + EPSILON, "dual")
 
 
 def _simulated(model: Model, x: FloatArray, t: FloatArray, *, plan: Plan) -> Estimate:

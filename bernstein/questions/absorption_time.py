@@ -122,21 +122,9 @@ def _dual(model: Model, x: FloatArray, *, given: str | None, tol: float) -> Esti
         )
     points, places = np.unique(x, return_inverse=True)
     if given is None:
-        return limit_over_samples(*disagreement_times.mean_time(model, points, tol))[places]
+        return Estimate(*disagreement_times.mean_time(model, points, tol), "dual")[places]
     found = disagreement_times.mean_time_given(model, points, tol, loss=given == "loss")
-    return limit_over_samples(*found)[places]
-
-
-def limit_over_samples(value: FloatArray, error: FloatArray) -> Estimate:
-    """The dual's answer, if Richardson's extrapolation settled at any point."""
-    if np.isinf(error).all():
-        raise ModelError(
-            "the limit over the sample size n in Proposition 2.29 is out of reach: successive "
-            "orders of its extrapolation disagree, as they do for x near 0 or 1, short times, "
-            "strong selection, α near 1 and ψ near 0 or 1",
-            "use method='forward'.",
-        )
-    return Estimate(value, error, "dual")
+    return Estimate(*found, "dual")[places]
 
 
 def _simulated(model: Model, x: FloatArray, *, given: str | None, plan: Plan) -> Estimate:

@@ -14,7 +14,7 @@ from scipy.special import expit, gammaln, logit, xlog1py, xlogy
 
 from .._common import checks, intervals
 from .._common.floats import EPSILON, FloatArray
-from ..backward._solvers import level_evolution, sample_levels
+from ..backward._solvers import level_evolution
 from ..errors import ModelError
 from ..estimate import Estimate
 from ..forward._solvers import problems
@@ -224,15 +224,6 @@ def _forward(
     return value, error
 
 
-def _dual(
-    history: list[Epoch], n: int, v: FloatArray | None, x: FloatArray, t: FloatArray, tol: float
-) -> Answer:
-    model = history[0].model
-    if any(model.mutation) or (v is None and n > 100):
-        return sample_levels.evolved(model, n, v, x, t, tol)
-    return level_evolution.expectations(model, list(np.eye(n + 1) if v is None else v.T), x, t, tol)
-
-
 def simulated(
     model: Model, x: FloatArray, t: FloatArray, *, n: int, v: FloatArray | None, plan: Plan
 ) -> Estimate:
@@ -269,7 +260,7 @@ QUESTION = Question(
     "mean score of a sample at time {t:g}",
     {
         "forward": partial(_scaled, "forward", _forward),
-        "dual": partial(_scaled, "dual", _dual),
+        "dual": partial(_scaled, "dual", level_evolution.evolved),
         "simulation": simulated,
     },
     mutation=True,

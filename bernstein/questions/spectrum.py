@@ -104,7 +104,7 @@ def _exact(model: Model, n: int, classes: int) -> Estimate | None:
 
 def _forward(model: Model, *, n: int, folded: bool, tol: float) -> Estimate:
     """A w = -b_{k,n}: by polynomials, and by splines if those lose their relative accuracy."""
-    least = min(n + 1 + 2 * model.drift.degree, 5.5 * math.sqrt(n))  # see `binomials`
+    least = min(n + 1 + 2 * model.drift.degree, 6.5 * math.sqrt(n))  # to resolve b_{k,n}
     value, error = problems.slopes(
         model, _fold(binomials(n)[0][:, 1:-1], folded), least, tol, _FLOOR
     )

@@ -129,10 +129,10 @@ def binomials(n: int) -> tuple[FloatArray, FloatArray]:
     """The coefficients of b_{k,n} in column k = 0, …, n, and the rounding error of each function.
 
     The mean of P_j under the Beta(k+1, n-k+1) law is a Hahn polynomial in k, with a recurrence. It
-    is of size exp(-j²/n) at most, so later ones are left out. Rounding adds up most at the ends,
+    is of size exp(-j²/2n) at most, so later ones are left out. Rounding adds up most at the ends,
     where it can be measured, as the b_{k,n} are 0 or 1 there.
     """
-    size, k = min(n + 1, 10 + math.isqrt(42 * n)), np.arange(n + 1)
+    size, k = min(n + 1, 10 + math.isqrt(84 * n)), np.arange(n + 1)
     means = np.zeros((size, n + 1))
     means[0] = 1
     for j in range(size - 1):
