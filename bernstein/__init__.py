@@ -10,6 +10,8 @@ duality and minimal ancestral structures", Ann. Appl. Probab. 32(3), 1499–1556
 """
 
 from importlib import import_module
+from importlib.util import find_spec
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
 
 from . import polynomials, selection
@@ -82,44 +84,18 @@ __all__ = [
     "substitution_rate",
 ]
 
-# Loaded on first use, so that importing the package costs little more than numpy does.
-_SUBMODULES = (
-    "backward",
-    "closed_forms",
-    "forward",
-    "inference",
-    "plot",
-    "report",
-    "simulate",
-    "widgets",
-)
-_HOMES = {
-    "Comparison": "questions.comparison",
-    "compare": "questions.comparison",
-    "absorption_time_cdf": "questions.absorption_cdf",
-    "expectation": "questions.expectation",
-    "fixation_probability": "questions.fixation",
-    "frequency_spectrum": "questions.spectrum",
-    "substitution_rate": "questions.substitution",
-    "mean_absorption_time": "questions.absorption_time",
-    "mean_bottleneck_time": "questions.bottleneck",
-    "moment": "questions.expectation",
-    "sample_distribution": "questions.expectation",
-    "stationary_sample": "questions.stationary_sample",
-    "Moran": "forward",
-    "Population": "population",
-    "coalescence_matrix": "backward",
-    "mutation_matrix": "backward",
-    "selection_matrix": "backward",
-    "stationary_leaves": "backward",
-}
-
 
 def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
+    """Load the rest on first use, so that importing the package costs little more than numpy."""
+    if name.isidentifier() and name[0] != "_" and find_spec(f"{__name__}.{name}"):
         return import_module(f".{name}", __name__)
-    if name in _HOMES:
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    if name in __all__:
+        questions = (
+            f"questions.{file.name}" for file in iter_modules([f"{__path__[0]}/questions"])
+        )
+        for home in "population", "forward", "backward", *questions:
+            if callable(found := getattr(import_module(f".{home}", __name__), name, None)):
+                return globals().setdefault(name, found)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
