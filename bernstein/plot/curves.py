@@ -72,9 +72,8 @@ def drift(ax: Axes, drift: Drift | str, *, title: str | None = None) -> None:
         face = INK if zero.stability == "stable" else "white"
         ax.plot(float(zero.x), 0, "o", color=INK, markerfacecolor=face, markersize=9)
     if title is None:
-        title = (
-            f"d(x) = {d}".replace("-", "−") if len(str(d)) < 30 else f"Drift of degree {d.degree}"
-        )
+        formula = str(d).replace("-", "−")
+        title = f"d(x) = {formula}" if len(formula) < 30 else f"Drift of degree {d.degree}"
     ax.set(xlim=(0, 1), xlabel="frequency x of type a", ylabel="drift d(x)", title=title)
     if y.any():
         legend_above(ax, 0.2)

@@ -162,7 +162,7 @@ def _layout(graph: AncestralGraph) -> dict[int, int]:
             busy.remove(track[event.line])
             continue
         if not isinstance(event, Selective):
-            merging = sorted((track[line] for line in event.heirs), key=order.index)
+            merging = sorted((track[line] for line in event.offspring), key=order.index)
             track[event.parents[0]] = merging.pop(len(merging) // 2)
             busy.difference_update(merging)
             continue
@@ -231,7 +231,7 @@ def _along(segment: Any, rows: Mapping[int, int]) -> list[tuple[float, int]]:
 
 def _across(event: Event, rows: Mapping[int, int]) -> list[tuple[float, int]]:
     """The places of an event's lines, with that of the one that starts it first."""
-    return list(dict.fromkeys((event.time, rows[line]) for line in event.parents + event.heirs))
+    return list(dict.fromkeys((event.time, rows[line]) for line in event.parents + event.offspring))
 
 
 def _scale(rows: Mapping[int, int]) -> float:
@@ -279,7 +279,7 @@ def _arrows(ax: Axes, events: Sequence[Event], rows: Mapping[int, int], ink: str
     """The vertical edges, from the present side to the past; long ones bend round the rest."""
     look: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 16, "color": ink, "lw": 1.4}
     for event in events:
-        for child in event.heirs:
+        for child in event.offspring:
             for parent in (line for line in event.parents if line != child):
                 rise = rows[parent] - rows[child]
                 side = -1 if isinstance(event, Selective) else 1

@@ -68,10 +68,8 @@ def polytope(
             facing = normal @ eye / np.linalg.norm(normal)
             seen |= set(facet.rules if facing > 0 or facet in highlight else ())
             corners = _around(np.array(facet.vertices, dtype=float))
-            if facet in highlight:
-                _draw_highlight(ax, corners, facing)
-            else:
-                _draw_facet(ax, corners, facing, colour, 0.2 if solid.size else 0.75)
+            style = _facet_style(facing, colour, 0.2 if solid.size else 0.75, facet in highlight)
+            ax.add_collection3d(Poly3DCollection([corners], **style))
         visible = np.array([rule in seen or bool(solid.size) for rule in solid.rules])
     for size in np.unique(sizes).tolist():
         dots: dict[str, Any] = {"color": _BY_SIZE[size], "markeredgecolor": INK, "zorder": 3}
@@ -85,21 +83,16 @@ def polytope(
     ax.legend(loc="upper center", ncols=3, handletextpad=0, columnspacing=0.8, borderaxespad=0)
 
 
-def _draw_facet(ax: Axes3D, corners: FloatArray, facing: float, tint: str, opacity: float) -> None:
+def _facet_style(facing: float, tint: str, opacity: float, highlighted: bool) -> dict[str, Any]:
     """Shade a facet that faces the eye, and outline faintly one that does not."""
+    if highlighted:  # from behind it shows through, paler and with dashed edges
+        face, dashes = (SERIES[2], 0.75 if facing > 0 else 0.35), "-" if facing > 0 else "--"
+        edges = {"edgecolor": SERIES[2], "linestyle": dashes, "linewidth": 2}
+        return {"facecolor": face, "zorder": 2.5, **edges}
     if facing > 0:
         face = (tint, opacity * (1 - 0.55 * facing))
-        style = {"facecolor": face, "edgecolor": INK, "linewidth": 1.2, "zorder": 2}
-    else:
-        style = {"facecolor": (tint, 0), "edgecolor": (INK, 0.25), "linewidth": 0.6, "zorder": 1}
-    ax.add_collection3d(Poly3DCollection([corners], **style))
-
-
-def _draw_highlight(ax: Axes3D, corners: FloatArray, facing: float) -> None:
-    """Tint a facet from every side. From behind it shows through, paler and with dashed edges."""
-    opacity, line = (0.75, "-") if facing > 0 else (0.35, "--")
-    style = {"facecolor": (SERIES[2], opacity), "edgecolor": SERIES[2], "linestyle": line}
-    ax.add_collection3d(Poly3DCollection([corners], linewidth=2, zorder=2.5, **style))
+        return {"facecolor": face, "edgecolor": INK, "linewidth": 1.2, "zorder": 2}
+    return {"facecolor": (tint, 0), "edgecolor": (INK, 0.25), "linewidth": 0.6, "zorder": 1}
 
 
 def _around(points: FloatArray) -> FloatArray:

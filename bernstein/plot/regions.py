@@ -78,11 +78,9 @@ def cubic_regions(
     extent : float, optional
         Both axes run from -extent to extent. By default they fit the polygon and the drift.
     """
-    reach, point = 0.55, (0.0, 0.0)
-    if drift is not None:
-        family = selection.CubicFamily(Drift(drift))
-        first, second = map(float, selection.rho(drift, 3))
-        reach, point = max(reach, 1.45 * abs(first), 1.45 * abs(second)), (first, second)
+    family = selection.CubicFamily(Drift("0" if drift is None else drift))
+    point = np.array(selection.rho(family.drift, 3), dtype=float)
+    reach = max(0.55, 1.45 * np.abs(point).max())
     if extent is not None:
         reach = checks.real(extent, "extent", above=0)
     for name, ((x, y), tint) in _REGIONS.items():
@@ -112,9 +110,7 @@ def ray(ax: Axes, drift: Drift | str) -> None:
     point = np.array(selection.rho(drift, 3), dtype=float)
     if rate:
         crossing = point / float(rate)
-        far = np.outer(
-            point / np.abs(point).max(), [0, 1.1 * ax.get_xlim()[1] + np.abs(point).max()]
-        )
+        far = np.outer(point, [0, 1 + 1.1 * ax.get_xlim()[1] / np.abs(point).max()])
         ax.plot(*far, color=INK, linewidth=1.2, linestyle="--", scalex=False, scaley=False)
         ax.plot(*crossing, "o", color=INK, markerfacecolor="white", markersize=12)
     ax.plot(*point, "o", color=INK, markersize=7)
