@@ -41,11 +41,6 @@ def kingman_fixation(s: float, x: ArrayLike) -> FloatArray:
         The strength of genic selection; positive s favours a.
     x : float or array
         The starting frequency of type a.
-
-    Examples
-    --------
-    >>> print(f"{kingman_fixation(2, 0.3):.10f}")
-    0.7118436595
     """
     return np.exp(kingman_log_fixation(s, x))
 
@@ -55,10 +50,8 @@ def kingman_log_fixation(s: float, x: ArrayLike) -> FloatArray:
 
     Parameters
     ----------
-    s : float
-        The strength of genic selection; positive s favours a.
-    x : float or array
-        The starting frequency of type a.
+    s, x
+        As in `kingman_fixation`.
     """
     s, x = checks.real(s, "s"), checks.frequencies(x)
     favoured = x * special.exprel(-2 * abs(s) * x) / special.exprel(-2 * abs(s))
@@ -71,10 +64,8 @@ def bolthausen_sznitman_fixation(s: float, x: ArrayLike) -> FloatArray:
 
     Parameters
     ----------
-    s : float
-        The strength of genic selection; positive s favours a.
-    x : float or array
-        The starting frequency of type a.
+    s, x
+        As in `kingman_fixation`.
     """
     return special.expit(special.logit(checks.frequencies(x)) + checks.real(s, "s"))
 
@@ -86,10 +77,8 @@ def star_fixation(s: float, x: ArrayLike) -> FloatArray:
 
     Parameters
     ----------
-    s : float
-        The strength of genic selection; positive s favours a.
-    x : float or array
-        The starting frequency of type a.
+    s, x
+        As in `kingman_fixation`.
     """
     import mpmath
 
@@ -134,10 +123,8 @@ def bolthausen_sznitman_leaves(s: float, n: ArrayLike) -> FloatArray:
 
     Parameters
     ----------
-    s : float
-        The strength of genic selection; positive s favours a.
-    n : int or array
-        The number of leaves.
+    s, n
+        As in `kingman_leaves`.
     """
     s, n = abs(checks.real(s, "s")), checks.leaf_counts(n, least=1)
     if s > 1:  # 1 - e^(-s) would round, and its power with it
@@ -150,10 +137,8 @@ def star_leaves(s: float, n: ArrayLike) -> FloatArray:
 
     Parameters
     ----------
-    s : float
-        The strength of genic selection; positive s favours a.
-    n : int or array
-        The number of leaves.
+    s, n
+        As in `kingman_leaves`.
     """
     s, n = abs(checks.real(s, "s")), checks.leaf_counts(n, least=1)
     if s < 1e-300:  # 1/s would overflow

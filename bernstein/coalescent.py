@@ -206,11 +206,6 @@ class Coalescent:
             The number of lines.
         k : int
             The number of lines that merge.
-
-        Examples
-        --------
-        >>> round(Dirac(psi=0.5).log_rate(2002, 2) / math.log(2))
-        -2000
         """
         n, k = _group(n, k)
         logs = [density.log_rate(n, k) for density in self.densities]
@@ -263,11 +258,6 @@ class Coalescent:
         ----------
         n : int
             The number of lines.
-
-        Examples
-        --------
-        >>> Kingman().merger_rates(4).tolist()
-        [0.0, 0.0, 6.0, 0.0, 0.0]
         """
         return self._merger_rows(np.array([checks.integer(n, "n", most=10**7)]))[0]
 

@@ -99,11 +99,6 @@ def to_bernstein(monomials: Sequence[Any], m: int) -> tuple[Fraction, ...]:
         The coefficients of 1, x, x², ….
     m : int
         The degree of the basis.
-
-    Examples
-    --------
-    >>> [str(c) for c in to_bernstein([0, 1, -1], 3)]
-    ['0', '1/3', '1/3', '0']
     """
     terms = trimmed(checks.exact_vector(monomials, "monomials"))
     m = checks.integer(m, "m", least=max(len(terms) - 1, 0), most=_LARGEST_EXACT)
@@ -136,11 +131,6 @@ def elevate(v: Sequence[Any], m: int) -> tuple[Fraction, ...]:
         Bernstein coefficients, for 0, …, n of type a.
     m : int
         The new degree.
-
-    Examples
-    --------
-    >>> [str(c) for c in elevate([0, 1], 3)]
-    ['0', '1/3', '2/3', '1']
     """
     return to_bernstein(to_monomials(v), m)
 

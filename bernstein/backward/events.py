@@ -6,7 +6,7 @@ A time says how long before the present an event happened. Every event gives one
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -36,21 +36,22 @@ class Event:
     """What all events share. `parents[0]` is the line that the paper marks in black."""
 
     time: float
+    _lines: ClassVar[tuple[str, str]]  # the field that names one line, and the one that names many
 
     @property
     def parents(self) -> tuple[int, ...]:
         """The lines whose types decide the outcome."""
-        raise NotImplementedError
+        return (getattr(self, self._lines[0]),)
 
     @property
     def offspring(self) -> tuple[int, ...]:
         """The lines that take the outcome."""
-        raise NotImplementedError
+        return tuple(getattr(self, self._lines[1]))
 
     heirs = property(lambda self: self.offspring, doc="Another name for `offspring`.")
 
-    def _read(self, one: str, many: str) -> None:
-        """Check and store the time, the field that names one line and the one that names many."""
+    def __post_init__(self) -> None:
+        one, many = self._lines
         label = read_label(getattr(self, one), one)
         labels = read_labels(getattr(self, many), many)
         if label in labels:
@@ -72,17 +73,22 @@ class Selective(Event):
     _: KW_ONLY
     coin: float | None = None
 
-    def _read(self, one: str, many: str) -> None:
-        super()._read(one, many)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if self.coin is not None and not (type(self.coin) is float and 0 <= self.coin < 1):
             self.__dict__["coin"] = checks.real(self.coin, "coin", least=0)
             if self.coin >= 1:
                 raise ModelError(f"coin = {self.coin:g} is outside [0, 1)", "give less than 1.")
 
     @property
+    def parents(self) -> tuple[int, ...]:
+        """The ℓ potential parents."""
+        return getattr(self, self._lines[0]), *getattr(self, self._lines[1])
+
+    @property
     def offspring(self) -> tuple[int, ...]:
         """The line that started the event."""
-        return self.parents[:1]
+        return (getattr(self, self._lines[0]),)
 
 
 @dataclass(frozen=True)
@@ -106,14 +112,7 @@ class Branching(Selective):
 
     line: int
     new: Iterable[int]
-
-    def __post_init__(self) -> None:
-        self._read("line", "new")
-
-    @property
-    def parents(self) -> tuple[int, ...]:
-        """The ℓ potential parents."""
-        return self.line, *self.new
+    _lines = "line", "new"
 
 
 @dataclass(frozen=True)
@@ -135,19 +134,7 @@ class Coalescence(Event):
 
     lines: Iterable[int]
     into: int
-
-    def __post_init__(self) -> None:
-        self._read("into", "lines")
-
-    @property
-    def parents(self) -> tuple[int, ...]:
-        """The common ancestor."""
-        return (self.into,)
-
-    @property
-    def offspring(self) -> tuple[int, ...]:
-        """The lines that merge."""
-        return tuple(self.lines)
+    _lines = "into", "lines"
 
 
 @dataclass(frozen=True)
@@ -208,14 +195,7 @@ class Interaction(Selective):
 
     initiator: int
     others: Iterable[int]
-
-    def __post_init__(self) -> None:
-        self._read("initiator", "others")
-
-    @property
-    def parents(self) -> tuple[int, ...]:
-        """The ℓ potential parents."""
-        return self.initiator, *self.others
+    _lines = "initiator", "others"
 
 
 @dataclass(frozen=True)
@@ -234,16 +214,4 @@ class Reproduction(Event):
 
     parent: int
     replaced: Iterable[int]
-
-    def __post_init__(self) -> None:
-        self._read("parent", "replaced")
-
-    @property
-    def parents(self) -> tuple[int, ...]:
-        """The individual that reproduces."""
-        return (self.parent,)
-
-    @property
-    def offspring(self) -> tuple[int, ...]:
-        """The places that its offspring take."""
-        return tuple(self.replaced)
+    _lines = "parent", "replaced"

@@ -178,12 +178,6 @@ class AncestralGraph(Diagram):
             The frequency of type a among the leaves. A Fraction or a symbol gives an exact result.
         rule : str, sequence, mapping or Decomposition, optional
             A colouring rule in place of the graph's own, as in `colour`.
-
-        Examples
-        --------
-        >>> graph = AncestralGraph(1, [Branching(1, line=0, new=[1])], horizon=2)
-        >>> graph.selection_polynomial(Fraction(1, 3), rule="A wins")
-        Fraction(1, 9)
         """
         exact = isinstance(x, Fraction) or hasattr(x, "free_symbols")
         v = self.coefficients(rule=rule, exact=exact)

@@ -77,11 +77,6 @@ def leaf_law(model: Model, n: int, t: float, *, cut: int = 200) -> FloatArray:
         The time, on the clock of Λ.
     cut : int
         The largest number of leaves that is held.
-
-    Examples
-    --------
-    >>> leaf_law(Model("0", "kingman"), 2, math.log(4), cut=2).round(6)
-    array([0.75, 0.25, 0.  ])
     """
     rates = ending_generator(require(model, "leaf_law", mutation=True), cut)
     return law_at(rates, checks.integer(n, "n", least=1, most=len(rates) - 2), t)[:-1]
@@ -99,11 +94,6 @@ def stationary_cut(model: Model, cut: int) -> FloatArray:
         The drift, its decomposition and the measure Λ.
     cut : int
         The largest number of leaves that is held.
-
-    Examples
-    --------
-    >>> stationary_cut(Model("x(1-x)", "kingman"), 3)
-    array([0.375, 0.375, 0.25 ])
     """
     require(model, "stationary_cut")
     cut = checks.integer(cut, "cut", least=1, most=MAX_CUT)

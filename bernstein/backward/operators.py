@@ -103,12 +103,6 @@ def mutation_matrix(n: int, p: Any, *, exact: bool = False) -> NDArray[Any]:
         The probability that the mutation is to type a: to_a/(to_a + to_A).
     exact : bool
         Whether to compute in fractions. Then p may be a sympy symbol.
-
-    Examples
-    --------
-    >>> mutation_matrix(2, 0.25)
-    array([[0.75, 0.25, 0.  ],
-           [0.  , 0.75, 0.25]])
     """
     n = _leaves(n, least=1, exact=exact)
     if not _has_symbols(p):

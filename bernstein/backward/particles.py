@@ -86,12 +86,6 @@ class EmbeddedGraph(Diagram):
         The whole population's events.
     sample : list of int
         The sampled individuals, each once. They become the ``roots``.
-
-    Examples
-    --------
-    >>> system = ParticleSystem(4, [Reproduction(1, parent=0, replaced=[1, 2])], horizon=2)
-    >>> EmbeddedGraph(system, [1, 2, 3]).leaves
-    (0, 3)
     """
 
     system: ParticleSystem

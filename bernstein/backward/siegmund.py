@@ -85,11 +85,6 @@ def fearnhead_tails(model: Model, cut: int) -> FloatArray:
         The drift, its decomposition and the measure Λ.
     cut : int
         The largest number of leaves that is held.
-
-    Examples
-    --------
-    >>> fearnhead_tails(Model("x(1-x)", "kingman"), 30)[:4].round(4)
-    array([1.    , 0.687 , 0.3739, 0.1652])
     """
     require_recurrent(require(model, "fearnhead_tails"), "Recursion (5.5)")
     rates = siegmund_generator(model, cut)
@@ -120,12 +115,6 @@ def fearnhead_coefficients(model: Model, cut: int) -> tuple[FloatArray, FloatArr
     -------
     down, up : array
         Each of shape (cut - 1, cut).
-
-    Examples
-    --------
-    >>> down, up = fearnhead_coefficients(Model("x(1-x)", "kingman"), 3)
-    >>> down[1], up[1]
-    (array([0. , 0. , 1.5]), array([0., 1., 0.]))
     """
     at_least = np.cumsum(branching_rates(require(model, "fearnhead_coefficients"))[::-1])[::-1]
     cut = checks.integer(cut, "cut", least=2, most=MAX_DENSE_CUT)

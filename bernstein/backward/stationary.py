@@ -180,11 +180,6 @@ def recurrent_states(model: Model, cut: int) -> NDArray[np.int64]:
         The drift, its decomposition and the measure Λ.
     cut : int
         The largest number of leaves that is held.
-
-    Examples
-    --------
-    >>> recurrent_states(Model("x(1-x)(1-2x)", "star"), 8)
-    array([1, 3, 5, 7])
     """
     cut = checks.integer(cut, "cut", least=1, most=checks.MAX_LEAVES)
     gains = [size - 1 for size in require(model, "recurrent_states").decomposition.rates]

@@ -137,12 +137,6 @@ class ConvexDecomposition(Table):
         step : number, optional
             By default the shortest of the steps after which `shrunk` gains most. That gain can be 0
             although λ > b*, contrary to the proposition as printed.
-
-        Examples
-        --------
-        >>> convex = ConvexDecomposition("11/5", [(0.1, 0.1), ("17/30", -0.3)], [0.5, 0.5])
-        >>> convex.shifted().shrunk().rate
-        Fraction(13, 10)
         """
         if len(self.weights) != 2 or not self.weights[0]:
             raise ModelError(

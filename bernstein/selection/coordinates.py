@@ -53,11 +53,6 @@ def theta(rule: Rule, m: int, *, size: int | None = None) -> Point:
     tuple of Fraction
         Entry i = 1, …, m-1 is the probability that type a wins when the ℓ potential parents are
         drawn, without replacement, from m individuals of whom i are of type a.
-
-    Examples
-    --------
-    >>> [str(c) for c in theta((0, 1, 1), 3)]
-    ['2/3', '1']
     """
     p = colouring_rule(rule, size)
     m = checks.integer(m, "m", least=len(p) - 1, most=checks.MAX_DEGREE)

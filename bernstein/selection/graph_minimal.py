@@ -149,11 +149,6 @@ def graph_minimal_front(drift: Any, m: int | None = None) -> tuple[tuple[Decompo
         Flat pieces, each given by its corners. Rates are graph-minimal exactly when they are a
         mixture of the corners of one piece. Corners come in order of b(β), and pieces in order of
         their corners.
-
-    Examples
-    --------
-    >>> [[d.rates[3] for d in piece] for piece in graph_minimal_front("-4x^2(1-x)")]
-    [[Fraction(1, 1), Fraction(2, 1)]]
     """
     drift = Drift(drift)
     m = drawable(largest_size(drift, m))

@@ -93,11 +93,6 @@ def decomposition_with_rate(drift: Any, rate: Number, m: int | None = None) -> D
     -------
     Decomposition
         The minimal one, sped up, with its rules diluted by the uniform rule to make up for that.
-
-    Examples
-    --------
-    >>> decomposition_with_rate("x(1-x)", 2)
-    Decomposition(rates={2: 2}, rules={2: (0, '3/4', 1)})
     """
     wanted = checks.exact(rate, "rate")
     least = minimal_decomposition(drift, m)

@@ -32,11 +32,6 @@ def tail_sums(rates: Rates, m: int | None = None) -> Point:
     -------
     tuple of Fraction
         (T_2, …, T_m), where T_k = β_k + … + β_m is the rate of sizes k and above.
-
-    Examples
-    --------
-    >>> [int(tail) for tail in tail_sums({3: 1, 4: 2})]
-    [3, 3, 2]
     """
     beta = _read(rates)
     largest = max(beta, default=2)
@@ -53,11 +48,6 @@ def precedes(thinner: Rates, rates: Rates) -> bool:
     ----------
     thinner, rates : Decomposition or mapping
         The rates β′ and β, by size.
-
-    Examples
-    --------
-    >>> precedes({2: 1}, {3: 1}), precedes({2: 2}, {3: 1})
-    (True, False)
     """
     m = max([2, *_read(thinner), *_read(rates)])
     return all(a <= b for a, b in zip(tail_sums(thinner, m), tail_sums(rates, m), strict=True))

@@ -4,11 +4,10 @@
 number of ``threads``, and a result's ``.seed`` replays it.
 """
 
-from .coupled_paths import coupled_leaves, siegmund
 from .frequency_paths import moran, wright_fisher
 from .graphs import ancestral_graph, colouring, genealogy, particle_system, thin
 from .invariant_vectors import stationary_coefficients
-from .leaf_paths import bottleneck_times, coefficients, leaves
+from .leaf_paths import bottleneck_times, coefficients, coupled_leaves, leaves, siegmund
 from .results import CoefficientPaths, Paths
 
 __all__ = [

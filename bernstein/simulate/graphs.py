@@ -199,12 +199,6 @@ def thin(graph: AncestralGraph, thinning: Any, *, rng: Randomness = None) -> Anc
     AncestralGraph
         What is left. It keeps its labels, so ``plot.ancestral_graph(ax, graph, highlight=thinned)``
         shows what went. It has no colouring rule, as the old one does not fit the new sizes.
-
-    Examples
-    --------
-    >>> graph = AncestralGraph(1, [Branching(1, line=0, new=[1, 2])], horizon=2)
-    >>> thin(graph, [[1, 0, 0], [0, 1, 0], [0, 1, 0]], rng=1).leaf_counts
-    (1, 2)
     """
     checks.instance(graph, AncestralGraph, "graph", "an ancestral graph, from ancestral_graph")
     matrix = (thinning if isinstance(thinning, Thinning) else Thinning(thinning)).matrix

@@ -13,21 +13,11 @@ from ...history import epochs
 from ...model import Model
 from ...polynomials import combined
 from ..leaves import leaf_generator
-from .gth import MAX_WORK, affordable_cut, eliminate, occupation_times
+from .gth import MAX_WORK, affordable_cut, time_integrals
 from .invariant_mean import Invariant, long_law, over_x, solve
 from .leaf_rates import escape_rates
-from .level_evolution import Answer, Start, expectations, keep_better
-from .level_system import (
-    assemble,
-    first,
-    is_sparse,
-    labels,
-    largest_gain,
-    level,
-    mixed,
-    polynomial,
-    raised,
-)
+from .level_evolution import Answer, expectations, keep_better
+from .level_system import cut_of, is_sparse, largest_gain, level, mixed, polynomial, raised, stacked
 from .richardson import LEAST_COPIES, extrapolate, least_sample, out_of_reach
 
 _AMPLE_COPIES = 60  # of the rarer type in a sample, for eight digits
@@ -43,27 +33,6 @@ def escape_probabilities(model: Model, cut: int) -> FloatArray:
     escape = escape_rates(model, cut)
     rates = np.diag(escape + float(model.coalescent.mass)) - leaf_generator(model, cut)
     return np.abs(np.linalg.solve(rates, escape))
-
-
-def time_integrals(model: Model, starts: FloatArray, cut: int) -> tuple[FloatArray, FloatArray]:
-    """∫_0^∞ of the polynomial of V, for stacked ``starts`` whose end entries are 0.
-
-    Returns Bernstein coefficients of degree ``cut``, and for each start the total that passed the
-    cut. The true integral is larger by at most that total times the integral for `disagreeing`.
-    """
-    n, inside, escape = labels(cut)[0], mixed(cut), escape_rates(model, cut)
-    # `eliminate` needs one balance known in advance: that of L, started once from every level.
-    weights, log_unit = occupation_times(model, np.ones(cut))
-    weights[0] = 0
-    rows = assemble(model, cut)[inside]
-    known = (
-        rows @ (weights[n - 1] * ~inside) + (np.exp(-log_unit) + escape * weights)[n - 1][inside]
-    )
-    integrals = np.zeros_like(starts)
-    sources = np.column_stack([known, starts[inside]])
-    integrals[inside] = eliminate(rows[:, inside], sources, weights, largest_gain(model))[:, 1:]
-    escaped = escape @ np.maximum.reduceat(integrals, first(np.arange(1, cut + 1)))
-    return polynomial(integrals), escaped
 
 
 def time_cut(model: Model, tol: float, distance: FloatArray) -> tuple[int, int]:
@@ -97,12 +66,25 @@ def sample_sizes(model: Model, top: int, count: int) -> list[int]:
     return np.unique(np.geomspace(max(least, 2), top, count).round().astype(int)).tolist()
 
 
+def _integrals(
+    model: Model, x: FloatArray, starts: FloatArray, n: int, left_out: FloatArray | float = 0
+) -> Answer:
+    """∫ of the polynomial of V, and its error, if the last of the starts is `disagreeing` for n.
+
+    What passes the cut, or was ``left_out`` of a start, adds at most its largest entry times that
+    integral for N leaves, and N draws disagree at most (N - 1)/(n - 1) times as often as n do.
+    """
+    integrals, escaped = time_integrals(model, starts)
+    cut = cut_of(starts)
+    values, ratio = combined(polynomial(integrals), x), (cut + largest_gain(model) - 1) / (n - 1)
+    factor = ratio / (1 - ratio * escaped[-1]) if ratio * escaped[-1] < 1 else np.inf
+    missing = np.outer(factor * values[:, -1], np.maximum(escaped + left_out, 1e-300))
+    return values, missing + EPSILON * (20 + cut) * values
+
+
 def disagreement_times(model: Model, x: FloatArray, sizes: list[int], cut: int) -> Answer:
     """E ∫ (1 - Q_t^n(x)) dt and its error, with a column for each n of the increasing ``sizes``."""
-    coefficients, escaped = time_integrals(model, _disagreeing_starts(sizes, cut), cut)
-    values = combined(coefficients, x)
-    highest = _highest(model, values[:, -1], escaped[-1], sizes[-1], cut)
-    return values, _times(highest, escaped) + _rounding(cut) * values
+    return _integrals(model, x, stacked([disagreeing(n) for n in sizes], cut), sizes[-1])
 
 
 def fixation_times(
@@ -114,7 +96,7 @@ def fixation_times(
     entry. Returns these, their errors from the cut and rounding, and the error common to all.
     """
     cut, law = mean.cut, mean.law
-    starts, inside = np.zeros((first(cut + 1), len(sizes))), mixed(cut)
+    starts, inside = np.zeros((len(mean.low), len(sizes))), mixed(cut)
     starts[inside] = mean.low[inside, None]
     powers = np.zeros(1)
     for n in range(1, sizes[-1] + 1):
@@ -122,44 +104,12 @@ def fixation_times(
         powers[-1] += law.pmf[n - 1]
         if n in sizes:
             starts[level(n), sizes.index(n)] += powers * disagreeing(n)
-    columns = np.column_stack([starts, mean.gap, _disagreeing_starts(sizes[-1:], cut)])
-    coefficients, escaped = time_integrals(model, columns, cut)
-    values = combined(coefficients, x)
-    highest = _highest(model, values[:, -1], escaped[-1], sizes[-1], cut)
+    columns = np.column_stack([starts, mean.gap, stacked([disagreeing(sizes[-1])], cut)])
     above = np.arange(1, len(law.pmf) + 1)[cut:] @ law.pmf[cut:] + law.mean_beyond
-    common = values[:, -2] + _times(highest, np.array([escaped[-2] + 3 * above / cut]))[:, 0]
-    values = values[:, :-2]
-    return (
-        values,
-        _times(highest, escaped[:-2]) + _rounding(cut) * values,
-        common + law.rounding * values[:, -1],
-    )
-
-
-def _disagreeing_starts(sizes: list[int], cut: int) -> FloatArray:
-    starts = np.zeros((first(cut + 1), len(sizes)))
-    for column, n in enumerate(sizes):
-        starts[level(n), column] = disagreeing(n)
-    return starts
-
-
-def _highest(model: Model, value: FloatArray, escaped: float, n: int, cut: int) -> FloatArray:
-    """Bound the integral for a sample just past the cut, from its cut ``value`` for a sample of n.
-
-    The probability that N draws disagree is at most (N - 1)/(n - 1) times the probability that n
-    do.
-    """
-    ratio = (cut + largest_gain(model) - 1) / (n - 1)
-    share = ratio * escaped
-    return ratio * value / (1 - share) if share < 1 else np.full_like(value, np.inf)
-
-
-def _times(highest: FloatArray, amounts: FloatArray) -> FloatArray:
-    return np.outer(highest, np.maximum(amounts, 1e-300))
-
-
-def _rounding(cut: int) -> float:
-    return EPSILON * (20 + cut)
+    left_out = np.pad([3 * above / cut], (len(sizes), 1))
+    values, errors = _integrals(model, x, columns, sizes[-1], left_out)
+    common = values[:, -2] + errors[:, -2] + law.rounding * values[:, -3]
+    return values[:, :-2], errors[:, :-2], common
 
 
 def _limit(
@@ -211,7 +161,7 @@ def survival(
         if top < least_sample(model.coalescent):
             continue
         sizes = sample_sizes(model, top, count)
-        starts = Start.of([start(n) for n in sizes])
+        starts = [start(n) for n in sizes]
         values, errors = expectations(epochs(model, 0), starts, x[todo], t[todo], inner)
         limit = extrapolate(model.coalescent, sizes, values, errors, distance[todo])
         keep_better(best, error, todo, *limit)

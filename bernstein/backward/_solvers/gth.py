@@ -15,8 +15,8 @@ from scipy.linalg import lapack
 
 from ..._common.floats import FloatArray
 from ...model import Model
-from .leaf_rates import branching_rates, merger_rows
-from .level_system import is_sparse, largest_gain
+from .leaf_rates import branching_rates, escape_rates, merger_rows
+from .level_system import assemble, cut_of, first, is_sparse, labels, largest_gain, mixed
 
 MAX_WORK = 2e10  # multiplications and additions in one solve: about two seconds
 _MAX_STORED = 2e7  # numbers, or 160 MB
@@ -101,6 +101,26 @@ def _last_columns(matrix: sparse.csr_array, starts: list[int]) -> list[int]:
         columns = matrix.indices[matrix.indptr[begin] : matrix.indptr[end]]
         ends.append(max(ends[-1], int(columns.max(initial=0)) + 1))
     return ends
+
+
+def time_integrals(model: Model, starts: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """∫_0^∞ u dt, for stacked ``starts`` whose end entries are 0.
+
+    Also returns, for each start, the total of the largest entries that passed the cut.
+    """
+    cut = cut_of(starts)
+    n, inside, escape = labels(cut)[0], mixed(cut), escape_rates(model, cut)
+    # `eliminate` needs one balance known in advance: that of L, started once from every level.
+    weights, log_unit = occupation_times(model, np.ones(cut))
+    weights[0] = 0
+    rows = assemble(model, cut)[inside]
+    given = np.exp(-log_unit) + escape * weights
+    known = rows @ (weights[n - 1] * ~inside) + given[n - 1][inside]
+    integrals = np.zeros_like(starts)
+    sources = np.column_stack([known, starts[inside]])
+    integrals[inside] = eliminate(rows[:, inside], sources, weights, largest_gain(model))[:, 1:]
+    escaped = escape @ np.maximum.reduceat(integrals, first(np.arange(1, cut + 1)))
+    return integrals, escaped
 
 
 def occupation_times(model: Model, start: FloatArray) -> tuple[FloatArray, float]:

@@ -6,10 +6,9 @@ at its own time s it has the rates and rules of the forward time t - s.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,84 +19,54 @@ from ...model import Model
 from ...polynomials import basis, combined
 from .gth import MAX_WORK
 from .invariant_mean import invariant, largest_error, out_of_reach
-from .level_system import first, level, polynomial, raised
+from .level_system import largest_cut, level, polynomial, raised, require_room, stacked
 from .sample_levels import ended_by
-from .uniformisation import (
-    SECOND_BEST,
-    Past,
-    TimeStep,
-    advance,
-    attempts,
-    carried,
-    largest_cut,
-    schedule,
-    steps_to,
-)
+from .uniformisation import Past, TimeStep, advance, attempts, carried, schedule, steps_to
 
 Answer = tuple[FloatArray, FloatArray]  # values and errors
-
-
-class Start(NamedTuple):
-    """E[V_0; L_0 = n] by level n, with a column for each V_0 in [0, 1], and the law of L_0."""
-
-    means: dict[int, FloatArray]
-    law: FloatArray
-
-    @classmethod
-    def of(cls, vectors: Sequence[FloatArray]) -> "Start":
-        """Fixed vectors. L is monotone in its start (Remark 5.8), so the longest loses the most."""
-        means = {n: np.zeros((n + 1, len(vectors))) for n in {len(v) - 1 for v in vectors}}
-        for column, v in enumerate(vectors):
-            means[len(v) - 1][:, column] = v
-        return cls(means, np.eye(max(means))[-1])
-
-    @property
-    def columns(self) -> int:
-        return self.means[len(self.law)].shape[1]
-
-    def stacked(self) -> FloatArray:
-        whole = np.zeros((first(len(self.law) + 1), self.columns))
-        for n, mean in self.means.items():
-            whole[level(n)] = mean
-        return whole
+Vectors = list[FloatArray]  # each a V_0, with entries in [0, 1]
 
 
 def evolved(
     epochs: list[Epoch], n: int, v: FloatArray | None, x: FloatArray, t: FloatArray, tol: float
 ) -> Answer:
     """`expectations` for the columns of v. None stands for the identity: the law of a sample."""
-    if n > (largest := min(largest_cut(epoch.model) for epoch in epochs if epoch.start < t.max())):
-        raise ModelError(
-            f"n = {n:,} is past the {largest} leaves that the dual can hold for this model",
-            "use method='forward'.",
-        )
-    return expectations(epochs, Start.of(list(np.eye(n + 1) if v is None else v.T)), x, t, tol)
+    require_room(n, min(largest_cut(epoch.model) for epoch in epochs if epoch.start < t.max()))
+    return expectations(epochs, list(np.eye(n + 1) if v is None else v.T), x, t, tol)
 
 
 def expectations(
-    epochs: list[Epoch], start: Start, x: FloatArray, t: FloatArray, tol: float
+    epochs: list[Epoch], starts: Vectors, x: FloatArray, t: FloatArray, tol: float
 ) -> Answer:
-    """E⟨B_{L_t}(x), V_t⟩ and its error: a row for each pair (x, t), a column for each V_0."""
-    if isinstance(epochs, Model):
-        epochs, start = [Epoch(epochs, 0, math.inf)], Start.of(start)
-    values, errors = np.full((2, len(x), start.columns), 0.5)
+    """E_v⟨B_{L_t}(x), V_t⟩ and its error: a row for each pair (x, t), a column for each v."""
+    values, errors = np.empty((2, len(x), len(starts)))
+    # One run serves all times in the first epoch. Each later time has a past of its own.
+    runs = np.where(t <= epochs[0].end, t.max(where=t <= epochs[0].end, initial=0), t)
+    for now in np.unique(runs):
+        rows, past = runs == now, [(e.model, now - e.start) for e in epochs[::-1] if e.start < now]
+        values[rows], errors[rows] = _best(past, starts, x[rows], t[rows], tol)
+    return np.clip(values, 0, 1), errors
+
+
+def _best(past: Past, starts: Vectors, x: FloatArray, t: FloatArray, tol: float) -> Answer:
+    """Try each way, and then each looser aim, on the pairs that are still not known well."""
+    values, errors = np.full((2, len(x), len(starts)), 0.5)
     # One line alone outlasts a time s with probability exp(-s·(to_a + to_A)).
-    last, spans = epochs[-1].model, t - epochs[-1].start
-    if (late := spans * float(sum(last.mutation)) > 5).any():
+    model, spans = past[0][0], np.minimum(t, past[0][1])
+    if (late := spans * float(sum(model.mutation)) > 5).any():
         with suppress(ModelError):
-            keep_better(
-                values, errors, late, *ended_by(last, start.means[len(start.law)], spans[late], tol)
-            )
+            found = ended_by(model, np.transpose(starts), spans[late], tol)
+            keep_better(values, errors, late, *found)
     ways = [_by_columns]
-    if len(start.means) == 1 and start.columns > len(np.unique(x)):
+    if len(set(map(len, starts))) == 1 and len(starts) > len(np.unique(x)):
         # Rows need less work, but a run for each time.
-        ways.insert(0 if start.columns > len(x) + 16 else 1, _by_rows)
+        ways.insert(0 if len(starts) > len(x) + 16 else 1, _by_rows)
     for aim, work in attempts(tol):
         for way in ways:
             # An error below 1e-10 is that of rounding, which another way would share.
             if (todo := errors.max(axis=1) >= np.clip(10 * aim, 1e-10, 0.5)).any():
-                keep_better(values, errors, todo, *way(epochs, start, x[todo], t[todo], aim, work))
-    return np.clip(values, 0, 1), errors
+                keep_better(values, errors, todo, *way(past, starts, x[todo], t[todo], aim, work))
+    return values, errors
 
 
 def keep_better(
@@ -108,54 +77,36 @@ def keep_better(
     errors[rows] = np.minimum(error, errors[rows])
 
 
-def _past(epochs: list[Epoch], t: float) -> Past:
-    """The epochs as the dual sees them, looking back from the time t."""
-    return [(epoch.model, t - epoch.start) for epoch in reversed(epochs) if epoch.start < t]
-
-
 def _by_rows(
-    epochs: list[Epoch], start: Start, x: FloatArray, t: FloatArray, tol: float, work: float
+    past: Past, starts: Vectors, x: FloatArray, t: FloatArray, tol: float, work: float
 ) -> Answer:
-    """The transposed system, from B_n(x) on every level: one column for each x serves every V_0."""
-    values, errors = np.full((2, len(x), start.columns), 0.5)
+    """The transposed system, from B_n(x) on every level: one column for each x serves every v."""
+    (values, errors), top = np.full((2, len(x), len(starts)), 0.5), len(starts[0]) - 1
     for time in np.unique(t):
         at = x[t == time]
         # Rows allow no forecast, so they get twice the work.
-        if not (steps := steps_to(_past(epochs, time), start.law, len(at), time, tol, 2 * work)):
+        if not (steps := steps_to(past, top, len(at), time, tol, 2 * work)):
             break
         bases = np.hstack([basis(n, at) for n in range(1, steps[-1].cut + 1)]).T
-        laws = carried(steps, bases, transposed=True)
-        held = laws[level(len(start.law))].T @ start.means[len(start.law)]
-        lost = steps[-1].lost[-1]
-        values[t == time], errors[t == time] = held / max(1 - lost, 0.5), lost + steps[-1].rounding
+        laws, lost = carried(steps, bases, transposed=True)[level(top)], steps[-1].lost[-1]
+        values[t == time] = (starts @ laws).T / max(1 - lost, 0.5)
+        errors[t == time] = lost + steps[-1].rounding
     return values, errors
 
 
 def _by_columns(
-    epochs: list[Epoch], start: Start, x: FloatArray, t: FloatArray, tol: float, work: float
+    past: Past, starts: Vectors, x: FloatArray, t: FloatArray, tol: float, work: float
 ) -> Answer:
-    """Follow each V_0. One run serves the first epoch; each later time has a past of its own."""
-    values, errors = np.full((2, len(x), start.columns), 0.5)
-    runs = np.where(t <= epochs[0].end, 0, t)
-    for run in np.unique(runs):
-        rows = runs == run
-        past = _past(epochs, t[rows].max())
-        values[rows], errors[rows] = _followed(past, start, x[rows], t[rows], tol, work)
-    return values, errors
-
-
-def _followed(
-    past: Past, start: Start, x: FloatArray, t: FloatArray, tol: float, work: float
-) -> Answer:
-    values, errors = np.full((2, len(x), start.columns), 0.5)
-    time_steps = schedule(past, start.law, start.columns, np.unique(t), tol, work)
+    """Follow each v through all the times, and forecast the late ones once L has settled."""
+    (values, errors), top = np.full((2, len(x), len(starts)), 0.5), max(map(len, starts)) - 1
+    time_steps = schedule(past, top, len(starts), np.unique(t), tol, work)
     harmonic, begin, before = cache(lambda: _harmonic(past[-1][0], tol)), 0.0, math.inf
-    for time_step, means, matrix in advance(time_steps, start.stacked()):
+    for time_step, means, matrix in advance(time_steps, stacked(starts, top)):
         end = time_step.times[-1]
         if (asked := (begin < t) & (t <= end)).any():
             stops = np.searchsorted(time_step.times, t[asked])
             lost, coefficients = time_step.lost[stops, None], polynomial(means)
-            held = np.empty((len(stops), start.columns))
+            held = np.empty((len(stops), len(starts)))
             for stop in np.unique(stops):
                 held[stops == stop] = combined(coefficients[..., stop], x[asked][stops == stop])
             values[asked] = held / np.maximum(1 - lost, 0.5)
@@ -167,7 +118,7 @@ def _followed(
             worst, enough = errors[later].max(), max(tol / 2, 4 * time_step.rounding)
             # Give up if the work ends before the next time, and before the forecast is good.
             promised = worst * min(worst / before, 1) ** ((time_step.horizon - end) / (end - begin))
-            stalled = time_step.spent > SECOND_BEST and t[later].min() > time_step.horizon
+            stalled = time_step.costly and t[later].min() > time_step.horizon
             if worst <= enough or (stalled and promised > tol):
                 break
             before = worst
@@ -182,9 +133,8 @@ def _harmonic(model: Model, tol: float) -> tuple[FloatArray, float]:
     """
     if any(model.mutation):
         return np.full(2, 0.5), 0.0
-    if model.coalescent.compare_impact(model.decomposition.branching_rate) >= 0 or out_of_reach(
-        model
-    ):
+    recurrent = model.coalescent.compare_impact(model.decomposition.branching_rate) < 0
+    if not recurrent or out_of_reach(model):
         return np.array([0.0, 1.0]), 1.0
     mean = invariant(model, tol / 100, work=MAX_WORK / 4)
     return polynomial(mean.low), largest_error(mean)

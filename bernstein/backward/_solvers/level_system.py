@@ -4,6 +4,7 @@ Level n holds the n + 1 entries of u_n, and the levels 1, …, cut are stacked i
 """
 
 import math
+from bisect import bisect_right
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..._common.floats import FloatArray, IntArray
+from ...errors import ModelError
 from ...model import Model
 from ..operators import split_probabilities
 from .leaf_rates import branching_rates, merger_rows
@@ -37,6 +39,14 @@ def labels(cut: int) -> tuple[IntArray, IntArray]:
     return n, np.arange(len(n)) - first(n)
 
 
+def stacked(vectors: list[FloatArray], cut: int) -> FloatArray:
+    """A column for each vector, which lies on the level of its length."""
+    columns = np.zeros((first(cut + 1), len(vectors)))
+    for column, v in enumerate(vectors):
+        columns[level(len(v) - 1), column] = v
+    return columns
+
+
 def mixed(cut: int) -> NDArray[np.bool_]:
     """Mark the entries with 0 < i < n, whose leaves are of both types."""
     n, i = labels(cut)
@@ -53,6 +63,26 @@ def is_sparse(model: Model) -> bool:
     return not model.coalescent.has_partial_mergers
 
 
+def entries(model: Model, cut: int) -> float:
+    """About how many entries of M are not 0."""
+    branching = sum(size + 2 for size in model.decomposition.rates) + 3
+    return branching * cut**2 / 2 + (not is_sparse(model)) * cut**3 / 3
+
+
+def largest_cut(model: Model) -> int:
+    """The cut at which M has about three million entries."""
+    return bisect_right(range(1, 600), 3e6, key=lambda cut: entries(model, cut))
+
+
+def require_room(n: int, largest: int) -> None:
+    """Refuse a sample that is larger than any cut."""
+    if n > largest:
+        raise ModelError(
+            f"n = {n:,} is past the limit: this model's dual has room for samples of {largest}",
+            "use method='forward'.",
+        )
+
+
 def assemble(model: Model, cut: int, *, ending: bool = False) -> sparse.csr_array:
     """The matrix M on the levels 1, …, cut. What branches past the cut is lost.
 
@@ -63,8 +93,8 @@ def assemble(model: Model, cut: int, *, ending: bool = False) -> sparse.csr_arra
     mergers = np.zeros((cut + 1, cut + 1))
     for source, row in merger_rows(model.coalescent, cut):
         mergers[source, 1:source] = row
-    entries = np.arange(len(n))
-    parts = [(entries, entries, -mergers.sum(axis=1)[n] - n * branching_rates(model).sum())]
+    diagonal = np.arange(len(n))
+    parts = [(diagonal, diagonal, -mergers.sum(axis=1)[n] - n * branching_rates(model).sum())]
 
     # Entry i of level n is fed by two entries of each higher level, as in C^{n,k}.
     rows, sources = np.nonzero((mergers.T > 0)[n])
@@ -85,8 +115,8 @@ def assemble(model: Model, cut: int, *, ending: bool = False) -> sparse.csr_arra
 
     if any(model.mutation):  # it takes u_n(i + 1) or u_n(i) to u_{n-1}(i)
         to_a, to_A = map(float, model.mutation)
-        rows, above = entries[n < cut], n[n < cut] + 1
-        parts.append((entries, entries, -(to_a + to_A) * n))
+        rows, above = diagonal[n < cut], n[n < cut] + 1
+        parts.append((diagonal, diagonal, -(to_a + to_A) * n))
         parts += [(rows, rows + above + 1, to_a * above), (rows, rows + above, to_A * above)]
         if not ending:
             parts.append((np.repeat([0, 1], 2), np.tile([0, 1], 2), np.tile([to_A, to_a], 2)))

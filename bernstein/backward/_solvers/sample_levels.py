@@ -16,8 +16,7 @@ from ...errors import ModelError
 from ...model import Model
 from ..leaves import ending_generator
 from .leaf_rates import law_at, rate_error
-from .level_system import assemble, is_sparse, largest_gain, level
-from .uniformisation import largest_cut
+from .level_system import assemble, is_sparse, largest_cut, largest_gain, level, require_room
 
 _LARGEST_SPARSE, _LARGEST_DENSE = 300, 110  # cuts at which a solve takes seconds
 _LARGEST_LOSS = 0.5  # of probability; with more, nothing is left that is worth computing
@@ -46,11 +45,7 @@ def ended_by(
 def _solved(model: Model, n: int, tol: float) -> tuple[FloatArray, float, float, int]:
     """The law, the probability that was lost, a bound on rounding, and the cut."""
     largest = min(largest_cut(model), _LARGEST_SPARSE if is_sparse(model) else _LARGEST_DENSE)
-    if n > largest:
-        raise ModelError(
-            f"n = {n:,} is past the {largest} leaves that the dual can hold for this model",
-            "use method='forward'.",
-        )
+    require_room(n, largest)
     # Take the least cut that loses little enough, or that the largest would not much improve on.
     cut, enough = n, max(tol / 4, 2 * _fate(model, n, largest)[0])
     while _fate(model, n, cut)[0] > enough or (enough > _LARGEST_LOSS and cut < largest):
@@ -81,10 +76,3 @@ def _fate(model: Model, n: int, cut: int) -> tuple[float, float]:
     except np.linalg.LinAlgError:
         return 1.0, math.inf
     return (lost, jumps) if 0 < jumps < 1e13 else (1.0, math.inf)
-
-
-def evolved(model: Model, *arguments):  # type: ignore[no-untyped-def]  # noqa: ANN002, ANN202
-    """`level_evolution.evolved` for one epoch."""
-    from . import level_evolution as one
-
-    return one.evolved([one.Epoch(model, 0, math.inf)], *arguments)

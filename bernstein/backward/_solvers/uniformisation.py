@@ -7,7 +7,6 @@ Reference: A. Jensen, Skand. Aktuarietidskr. 36, 87–91 (1953).
 """
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -21,10 +20,10 @@ from ..._common.floats import EPSILON, FloatArray
 from ...model import Model
 from ..leaves import ending_generator
 from .leaf_rates import rate_error
-from .level_system import assemble, first, is_sparse, largest_gain
+from .level_system import assemble, entries, first, is_sparse, largest_cut, largest_gain
 
 MAX_WORK = 2.5e9  # in entries of a matrix visited: a few seconds
-SECOND_BEST = 1 / 8  # the share of the work that goes to an answer known to miss its tolerance
+_SECOND_BEST = 1 / 8  # the share of the work that goes to an answer known to miss its tolerance
 _STEP_OVERHEAD = 6_000  # what a call to scipy costs, in the same unit
 _JUMPS = 250.0  # the mean of the Poisson law in a full step, whose e^-250 fits a float
 _MAX_STORED = 3_000_000  # numbers in the means of one step
@@ -41,8 +40,8 @@ class TimeStep:
 
     For each of the ``times``, the last of which ends the time step, there is a row of Poisson
     ``weights``, a column of ``laws`` of L, and the probability ``lost`` past the cuts so far.
-    At the end it is being lost at the rate ``leak``; the share ``spent`` of the work is gone, and
-    the rest would last until about ``horizon``. L is ``settled`` once its law all but stands still.
+    At the end it is being lost at the rate ``leak``; the run is ``costly`` by now, or not, and
+    the work would last until about ``horizon``. L is ``settled`` once its law all but stands still.
     """
 
     model: Model
@@ -55,24 +54,14 @@ class TimeStep:
     lost: FloatArray
     leak: float
     rounding: float
-    spent: float
+    costly: bool
     horizon: float
     settled: bool
 
 
-def _entries(model: Model, cut: int) -> float:
-    branching = sum(size + 2 for size in model.decomposition.rates) + 3
-    return branching * cut**2 / 2 + (not is_sparse(model)) * cut**3 / 3
-
-
-def largest_cut(model: Model) -> int:
-    """The cut at which M has about three million entries."""
-    return bisect_right(range(1, 600), 3e6, key=lambda cut: _entries(model, cut))
-
-
 def attempts(tol: float) -> list[tuple[float, float]]:
     """Tolerances to aim at in turn, each with its budget of work."""
-    return [(tol, MAX_WORK), *((aim, MAX_WORK * SECOND_BEST) for aim in _LOOSER if aim > 10 * tol)]
+    return [(tol, MAX_WORK), *((aim, MAX_WORK * _SECOND_BEST) for aim in _LOOSER if aim > 10 * tol)]
 
 
 def advance(
@@ -103,11 +92,11 @@ def carried(steps: list[TimeStep], state: FloatArray, *, transposed: bool = Fals
 
 
 def steps_to(
-    past: Past, law: FloatArray, columns: int, t: float, tol: float, work: float
+    past: Past, top: int, columns: int, t: float, tol: float, work: float
 ) -> list[TimeStep]:
     """All the steps of the `schedule` for one time, or none if they do not get there."""
     time_steps = []
-    for time_step in schedule(past, law, columns, np.array([t]), tol, work):
+    for time_step in schedule(past, top, columns, np.array([t]), tol, work):
         time_steps.append(time_step)
         if time_step.settled and t > 2 * time_step.horizon:
             break
@@ -115,14 +104,14 @@ def steps_to(
 
 
 def schedule(
-    past: Past, law: FloatArray, columns: int, times: FloatArray, tol: float, work: float
+    past: Past, top: int, columns: int, times: FloatArray, tol: float, work: float
 ) -> Iterator[TimeStep]:
-    """Steps for so many ``columns``, from this ``law`` of L through the increasing ``times``.
+    """Steps for so many ``columns`` of at most ``top`` leaves, through the increasing ``times``.
 
     If L neither reaches the last time nor settles with a loss below ``tol``, they end at the last
     time that it does reach so, and there may be none.
     """
-    time_steps, ahead, useful = _time_steps(past, law, columns, times, tol, work), [], 0
+    time_steps, ahead, useful = _time_steps(past, top, columns, times, tol, work), [], 0
     for time_step in time_steps:
         ahead.append(time_step)
         if np.isin(time_step.times[time_step.lost <= tol], times).any():
@@ -135,13 +124,14 @@ def schedule(
 
 
 def _time_steps(
-    past: Past, law: FloatArray, columns: int, times: FloatArray, tol: float, work: float
+    past: Past, top: int, columns: int, times: FloatArray, tol: float, work: float
 ) -> Iterator[TimeStep]:
-    top, largest = len(law), min(largest_cut(model) for model, _ in past)
+    largest = min(largest_cut(model) for model, _ in past)
     if top > largest:
         return
     margin, steps = 2 + 2 * max(largest_gain(model) for model, _ in past), cache(_leaf_step)
-    cut, floor, assembled = min(top + margin + 8, largest), 2, None
+    # L is monotone in its start (Remark 5.8), so the longest start loses the most.
+    cut, law, floor, assembled = min(top + margin + 8, largest), np.eye(top)[-1], 2, None
     now = lost = spent = jumps = of_rates = 0.0
     while now < times[-1]:
         model, change = next(epoch for epoch in past if epoch[1] > now)
@@ -151,9 +141,9 @@ def _time_steps(
         end = min(now + _JUMPS / rate, pending[-1], change)
         stops = np.append(pending[pending < end], end)
         weights = poisson(rate * (stops - now))
-        visits = _entries(model, cut) * (1 + columns) / 2 + _STEP_OVERHEAD
+        visits = entries(model, cut) * (1 + columns) / 2 + _STEP_OVERHEAD
         cost = weights.shape[1] * (visits + (1 + len(stops) / 20) * first(cut + 1) * columns) / work
-        setup = 40 * _entries(model, cut) * ((model, cut) != assembled) / work
+        setup = 40 * entries(model, cut) * ((model, cut) != assembled) / work
         if spent + cost + setup > 1:
             return
         start = padded(law, cut + 1)
@@ -180,7 +170,7 @@ def _time_steps(
             lost=lost + laws[-1],
             leak=float(leaks @ law),
             rounding=4 * EPSILON * (25 + cut + jumps) + of_rates,
-            spent=spent,
+            costly=spent > _SECOND_BEST,
             horizon=end + (end - now) * (1 - spent) / cost,
             settled=change >= times[-1] and np.abs(laws[:, -1] - start).sum() <= still,
         )

@@ -16,9 +16,8 @@ from ...model import Model, require
 from .._solvers.disagreement_times import disagreeing, disagreement_times, escape_probabilities
 from .._solvers.gth import affordable_cut
 from .._solvers.invariant_mean import Invariant, beyond_over_x, bounds_over_x, long_law, solve
-from .._solvers.level_evolution import Start, expectations
-from .._solvers.level_system import labels, largest_gain
-from .._solvers.uniformisation import largest_cut
+from .._solvers.level_evolution import expectations
+from .._solvers.level_system import labels, largest_cut, largest_gain
 
 _MAX_ORDER = 60
 
@@ -34,12 +33,6 @@ def fixation_bounds(model: Model, x: ArrayLike, *, tol: float = 1e-8) -> tuple[E
         The starting frequency of type a.
     tol : float
         The error to aim at. An `AccuracyWarning` says if it is missed.
-
-    Examples
-    --------
-    >>> lower, upper = fixation_bounds(Model("x(1-x)"), 0.5)
-    >>> f"{lower:.6f}", f"{upper:.6f}"
-    ('0.268941', '0.731059')
     """
     require_recurrent(require(model, "fixation_bounds"), "Inequality (6.5)")
     at, tol = checks.frequencies(x), checks.tolerance(tol)
@@ -150,18 +143,13 @@ def sample_agreement(
         The time, on the clock of Λ.
     tol : float
         The error to aim at. An `AccuracyWarning` says if it is missed.
-
-    Examples
-    --------
-    >>> print(f"{sample_agreement(Model('0'), 0.5, 2, math.log(2)):.6f}")
-    0.750000
     """
     n = checks.integer(n, "n", least=1, most=largest_cut(require(model, "sample_agreement")))
     at, times = checks.broadcast(checks.frequencies(x), checks.times(t))
     tol = checks.tolerance(tol)
     value, error = np.array(at**n + (1 - at) ** n), np.full(at.shape, n * EPSILON)
     if (moving := (times > 0) & (at > 0) & (at < 1) & (n > 1)).any():
-        start = Start.of([disagreeing(n)])
+        start = [disagreeing(n)]
         mixed, errors = expectations(epochs(model, 0), start, at[moving], times[moving], tol)
         value[moving], error[moving] = 1 - mixed[:, 0], errors[:, 0]
     check_tolerance("E[Q_t^n]", error, tol)
@@ -183,11 +171,6 @@ def mean_disagreement_time(model: Model, x: ArrayLike, n: int, *, tol: float = 1
         The size of the sample.
     tol : float
         The error to aim at. An `AccuracyWarning` says if it is missed.
-
-    Examples
-    --------
-    >>> print(f"{mean_disagreement_time(Model('0'), 0.5, 2):.6f}")
-    0.500000
     """
     require_recurrent(
         require(model, "mean_disagreement_time"), "A finite time integral of 1 - Q_t^n"

@@ -181,12 +181,6 @@ def mean_at(model: Model, v: ArrayLike, t: float, *, tol: float = 1e-8) -> Level
         The time, on the clock of Λ.
     tol : float
         The error to aim at. An `AccuracyWarning` says if it is missed.
-
-    Examples
-    --------
-    >>> mean = mean_at(Model("x(1-x)(1-2x)"), [0, 0, 1], 0.5)
-    >>> print(f"{mean.probability(1):.4f}", f"{mean.conditional(2):.4f}")
-    0.2861 [0.0000 0.0371 1.0000]
     """
     require(model, "mean_at")
     start, t = checks.vector(v), checks.real(t, "t", least=0)
@@ -197,7 +191,7 @@ def mean_at(model: Model, v: ArrayLike, t: float, *, tol: float = 1e-8) -> Level
     means, law = np.append(np.zeros(first(top)), start), 1.0 * (np.arange(top) == top - 1)
     if t == 0:
         return LevelMeans(0.0, Estimate(means, 0, "dual"), Estimate(law, 0, "dual"), (least, most))
-    plans = (steps_to([(model, t)], law, 1, t, *aim) for aim in attempts(tol / max(size, 1)))
+    plans = (steps_to([(model, t)], top, 1, t, *aim) for aim in attempts(tol / max(size, 1)))
     if not (time_steps := next(filter(None, plans), None)):
         raise ModelError(
             f"t = {t:g} is out of reach: before then the leaves outgrow the largest cut, or the "

@@ -2,11 +2,8 @@
 
 It starts from the whole space and cuts it by one inequality at a time. It works in integers,
 because floats cannot say whether a point lies on a face.
-
-References
-----------
-Fukuda and Prodon (1996), Double description method revisited, Lecture Notes in Computer Science
-1120.
+Reference: Fukuda and Prodon (1996), Double description method revisited, Lecture Notes in Computer
+Science 1120.
 """
 
 from collections.abc import Iterable, Sequence

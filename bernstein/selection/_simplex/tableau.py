@@ -2,13 +2,10 @@
 
 Pivots are fraction-free: the tableau is kept as integers over the determinant of the basis, so
 every division is exact. The lexicographic ratio test rules out cycling.
-
-References
-----------
-Bareiss (1968), Sylvester's identity and multistep integer-preserving Gaussian elimination,
-Mathematics of Computation 22.
-Dantzig, Orden and Wolfe (1955), The generalized simplex method for minimizing a linear form under
-linear inequality restraints, Pacific Journal of Mathematics 5.
+Reference: Bareiss (1968), Sylvester's identity and multistep integer-preserving Gaussian
+elimination, Mathematics of Computation 22. Dantzig, Orden and Wolfe (1955), The generalized simplex
+method for minimizing a linear form under linear inequality restraints, Pacific Journal of
+Mathematics 5.
 """
 
 from collections.abc import Sequence

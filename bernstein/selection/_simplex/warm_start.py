@@ -1,11 +1,8 @@
 """A floating-point solution of the `linear_programme`, to start the exact one from.
 
 No result depends on its being right: it only says which vertices to try first.
-
-References
-----------
-Huangfu and Hall (2018), Parallelizing the dual revised simplex method, Mathematical Programming
-Computation 10. That is the solver in HiGHS.
+Reference: Huangfu and Hall (2018), Parallelizing the dual revised simplex method, Mathematical
+Programming Computation 10. That is the solver in HiGHS.
 """
 
 from collections.abc import Sequence
