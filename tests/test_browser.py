@@ -86,9 +86,10 @@ SEEN_TOGETHER = """async ([image, controls, panels]) => {
         const found = document.elementFromPoint(box.x + box.width / 2, box.y + y * box.height);
         return element.contains(found);
     };
+    const scrolls = (box) => box.scrollHeight > box.clientHeight + 500
+        && /auto|scroll/.test(getComputedStyle(box).overflowY);
     let scroller = image;
-    while (scroller.parentElement && !(scroller.scrollHeight > scroller.clientHeight + 500
-        && /auto|scroll/.test(getComputedStyle(scroller).overflowY))) scroller = scroller.parentElement;
+    while (scroller.parentElement && !scrolls(scroller)) scroller = scroller.parentElement;
     const seen = [];
     for (let panel = 0; panel < panels; panel++) {
         image.scrollIntoView({ block: "end" });

@@ -105,10 +105,11 @@ def test_a_lessons_figure_exists_and_the_live_book_stops_at_its_values(number, h
     place = [cell.source.lstrip("# ") for cell in shown].index(heading)
     call = ast.parse(shown[place + 1].source)
     controls = {}
-    for word in (node for node in ast.walk(call) if isinstance(node, ast.keyword)):
+    for word in (n for n in ast.walk(call) if isinstance(n, ast.keyword | ast.Assign)):
         if getattr(getattr(word.value, "func", None), "id", "") in ("Slider", "Choice"):
             try:
-                controls[word.arg] = chapters.run(ast.unparse(word.value), dict(vars(widgets)))
+                name = word.arg if isinstance(word, ast.keyword) else word.targets[0].id
+                controls[name] = chapters.run(ast.unparse(word.value), dict(vars(widgets)))
             except NameError:  # a choice among the chapter's own variables, which loses no stop
                 continue
     prose = " ".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")

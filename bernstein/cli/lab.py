@@ -30,7 +30,9 @@ def copy_notebooks(folder: Path) -> None:
         print("These are the originals: what you save here is in every copy that is made later.")
         return
     files.prepare(folder)
-    ledger, fresh = _read_ledger(folder / _LEDGER), {}
+    ledger, fresh = {}, {}
+    with suppress(OSError, ValueError, TypeError):  # then each that differs counts as the reader's
+        ledger = dict(json.loads((folder / _LEDGER).read_bytes()))
     for source in sorted(chapters.folder().glob("*.ipynb")):
         name, content, target = source.name, source.read_bytes(), folder / source.name
         present = _digest(target.read_bytes()) if target.exists() else None
@@ -78,11 +80,3 @@ def prepare_server(own: Sequence[str], given: Sequence[str]) -> list[str]:
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
-
-
-def _read_ledger(path: Path) -> dict[str, str]:
-    """The ledger. Without a readable one, every notebook that differs counts as the reader's."""
-    try:
-        return dict(json.loads(path.read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}

@@ -11,6 +11,7 @@ from ..report.parameters import Parameters
 from ..report.record import Record, from_notebook
 from . import chapters, files
 from .pages import page
+from .pages.cells import has_tag
 
 
 def write_report(parameters: Parameters, folder: Path) -> Record:
@@ -33,12 +34,6 @@ def write_report(parameters: Parameters, folder: Path) -> Record:
 
 def as_read(notebook: NotebookNode) -> list[NotebookNode]:
     """A report's cells for its reader: the summary first, and nothing that does not apply."""
-    order = {"title": 0, "summary": 1}
-
-    def place(cell: NotebookNode) -> int:
-        return min((order.get(tag, 2) for tag in cell.metadata.get("tags", ())), default=2)
-
     unfit = "absorption" if "mutation" in from_notebook(notebook)["model"] else "mutation"
-    left_out = {"instructions", unfit}
-    kept = (cell for cell in notebook.cells if left_out.isdisjoint(cell.metadata.get("tags", ())))
-    return sorted(kept, key=place)
+    kept = [c for c in notebook.cells if not (has_tag(c, "instructions") or has_tag(c, unfit))]
+    return sorted(kept, key=lambda c: (has_tag(c, "title"), has_tag(c, "summary")), reverse=True)

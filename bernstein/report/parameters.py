@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 import difflib
 import numbers
 import re
@@ -140,15 +139,11 @@ class Parameters:
                 object.__setattr__(self, "drift", "")
                 continue
             blank = ("",) if each.name == "title" else ("", "None")
-            if value is None or (isinstance(value, str) and value.strip() in blank):
-                if each.default:
-                    raise ModelError(
-                        f"{each.name} has no value",
-                        f"Give it one, such as {each.default}, or leave it out.",
-                    )
-                value = each.default
-            else:
-                value = each.metadata["read"](value, each.name)
+            absent = value is None or (isinstance(value, str) and value.strip() in blank)
+            if absent and each.default:
+                remedy = f"Give it one, such as {each.default}, or leave it out."
+                raise ModelError(f"{each.name} has no value", remedy)
+            value = each.default if absent else each.metadata["read"](value, each.name)
             object.__setattr__(self, each.name, value)
         for name in "ploidy", "s", "h":
             if getattr(self, name) is not None and not by_size:
@@ -214,11 +209,7 @@ def in_notebook(namespace: Mapping[str, Any]) -> Parameters:
     are therefore read from the cell that it injected, which IPython keeps in `In`.
     """
     injected = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters\n")]
-    names = [
-        node.id
-        for node in ast.walk(ast.parse(injected[-1] if injected else ""))
-        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
-    ]
+    names = re.findall(r"(?m)^(\w+) = ", injected[-1] if injected else "")
     # In a notebook that lacks some of these parameters, an n or an h is a variable of its own.
     foreign = "__name__" in namespace and not all(name in namespace for name in _COMMON_NAMES)
     taken = set(NAMES) - set(_COMMON_NAMES if foreign else ())

@@ -41,11 +41,9 @@ def number(answer: Answer) -> str:
 def label(answer: Answer) -> str:
     """What an answer is, in words."""
     name = answer.quantity.removesuffix("_in_generations")
-    words = _LABELS.get(name, name.replace("_", " ")) + " in generations" * (
-        name != answer.quantity
-    )
+    words = _LABELS.get(name, name.replace("_", " ")).format_map(answer.arguments)
     given = answer.arguments.get("given")
-    return words.format_map(answer.arguments) + (f", given {given}" if given else "")
+    return words + " in generations" * (name != answer.quantity) + f", given {given}" * bool(given)
 
 
 def listed(answers: Sequence[Answer]) -> Sheet:
@@ -87,12 +85,9 @@ def summary(record: Record) -> Sheet:
     inputs, found = record.inputs, record.classification
     rates = f"b = {short_number(found['branching_rate'])}, c = {short_number(found['impact'])}"
     aside = ", without mutation" * ("mutation" in record.model)
+    population = {name: str(inputs.get(name)) for name in _POPULATION}
     rows = [
-        *(
-            (name, str(inputs[name]).removesuffix(".0"))
-            for name in _POPULATION
-            if inputs.get(name) is not None
-        ),
+        *((name, text.removesuffix(".0")) for name, text in population.items() if text != "None"),
         ("drift", inputs["drift"] or record.model["drift"]),
         ("coalescent", inputs["coalescent"]),
         (f"fate{aside}", found["fate"]),

@@ -157,11 +157,9 @@ class Worksheet:
             What they were computed for.
         """
         (along,) = (name for name, value in arguments.items() if np.ndim(value))
-        columns = arguments.pop(along), estimate.value, estimate.error
-        points, values, errors = (tuple(map(float, column)) for column in columns)
-        curve = Curve(
-            quantity, arguments, estimate.method, along, points, values, errors, estimate.reason
-        )
+        columns = np.array([arguments.pop(along), estimate.value, estimate.error], float).tolist()
+        route, (points, values, errors) = estimate.method, map(tuple, columns)
+        curve = Curve(quantity, arguments, route, along, points, values, errors, estimate.reason)
         self._curves.append(curve)
 
     @contextmanager
@@ -288,16 +286,8 @@ def _noting() -> Iterator[list[str]]:
 def _answer(
     quantity: str, arguments: dict[str, Any], found: Estimate, tol: float, notes: list[str]
 ) -> Answer:
-    numbers = {name: getattr(found, name) for name in NUMBERS}
-    return Answer(
-        quantity,
-        arguments,
-        found.method,
-        tol=tol,
-        reason=found.reason,
-        warnings=tuple(notes),
-        **numbers,
-    )
+    known = {name: getattr(found, name) for name in (*NUMBERS, "reason")}
+    return Answer(quantity, arguments, found.method, tol=tol, warnings=tuple(notes), **known)
 
 
 def _latest(entries: list[Any]) -> tuple[Any, ...]:

@@ -3,6 +3,7 @@
 import html
 import re
 import warnings
+from functools import cache
 from typing import Any
 from xml.etree import ElementTree
 
@@ -38,18 +39,15 @@ class Typesetter:
 
     def __init__(self) -> None:
         self._glyphs: dict[str, str] = {}
-        self._formulas: dict[tuple[str, bool], str] = {}
+        self._drawn = cache(self._draw)
 
     def formula(self, latex: str, *, display: bool) -> str:
         """HTML for one formula: a picture, or its source if it cannot be drawn."""
-        key = (latex.strip(), display)
-        if key not in self._formulas:
-            try:
-                drawn = self._draw(*key)
-            except Exception:  # latex2mathml's errors have no base class of their own
-                drawn = f'<code class="not-typeset">{html.escape(latex)}</code>'
-            self._formulas[key] = f'<span class="display">{drawn}</span>' if display else drawn
-        return self._formulas[key]
+        try:
+            drawn = self._drawn(latex.strip(), display)
+        except Exception:  # latex2mathml's errors have no base class of their own
+            drawn = f'<code class="not-typeset">{html.escape(latex)}</code>'
+        return f'<span class="display">{drawn}</span>' if display else drawn
 
     def glyphs(self) -> str:
         """The outlines that the formulas drawn so far refer to. Put them once on the page."""

@@ -42,9 +42,8 @@ class Prose(mistune.HTMLRenderer):
     def html(self, source: str) -> str:
         """HTML for Markdown that may hold `$inline$` and `$$display$$` formulas."""
         text = str(self._markdown(_CODE_OR_FORMULA.sub(self._lift, source)))
-        return self._typeset(
-            re.sub(r"(?s)<table>.*?</table>", r'<div class="scrolls">\g<0></div>', text)
-        )
+        text = re.sub(r"(?s)<table>.*?</table>", r'<div class="scrolls">\g<0></div>', text)
+        return self._typeset(text)
 
     def heading(self, text: str, level: int, **attrs: Any) -> str:
         """A heading with the anchor that Jupyter gives it, so that links to it keep working."""
