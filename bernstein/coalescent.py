@@ -288,22 +288,16 @@ class Coalescent:
                 rates += density.merger_rates(n)
         return table
 
-    def _impacts(self) -> list[Any]:
-        if self.mass_at_one or not self.has_dust:
-            return [math.inf]
+    @cached_property
+    def _impact(self) -> tuple[Fraction | float, Fraction]:
+        """c(Λ), and a bound on its relative error."""
+        if self._nonzero().mass_at_one or not self.has_dust:
+            return math.inf, Fraction(0)
         parts = [density.impact() for density in self.densities]
         for psi, mass in self.atoms:
             mp = precise()
             log = mp.log1p(-mp.convert(psi)) if psi < 0.5 else mp.log(mp.convert(1 - psi))
             parts.append(-log * mp.convert(mass / psi**2))
-        return parts
-
-    @cached_property
-    def _impact(self) -> tuple[Fraction | float, Fraction]:
-        """c(Λ), and a bound on its relative error."""
-        parts = self._nonzero()._impacts()
-        if parts == [math.inf]:
-            return math.inf, Fraction(0)
         errors = [{Fraction: "0", float: "1e-11"}.get(type(part), "1e-50") for part in parts]
         error = max(map(Fraction, errors)) + 10 * Fraction(self.table_error)
         return sum(Fraction(str(part)) for part in parts), error
@@ -438,12 +432,9 @@ class Coalescent:
     def __repr__(self) -> str:
         return f"Coalescent({str(self)!r})"
 
-    def _latex(self) -> str:
-        terms = (tex if w == 1 else rf"{latex_number(w)}\,{tex}" for w, _, tex in self._terms())
-        return " + ".join(terms) or "0"
-
     def _repr_latex_(self) -> str:
-        return rf"$\Lambda = {self._latex()}$"
+        terms = (tex if w == 1 else rf"{latex_number(w)}\,{tex}" for w, _, tex in self._terms())
+        return rf"$\Lambda = {' + '.join(terms) or '0'}$"
 
 
 class Kingman(Coalescent):

@@ -165,10 +165,8 @@ class Density(Value):
         return float(self.weight) * rates
 
     def impact(self) -> Any:
-        """This part of c(Λ): a Fraction if rational, else an mpmath number, or a float given f."""
+        """This part of c(Λ), for a > 1: a Fraction, an mpmath number, or a float given f."""
         a, b = self.a, self.b
-        if a <= 1:
-            return math.inf
         if self.f is not None:
             y, log_mass = self.times_power(-1).quadrature()
             y = np.maximum(y, -40)

@@ -63,9 +63,8 @@ class ConvexDecomposition(Table):
                 "exactly.",
             )
         n = checks.integer(len(alpha), "len(weights)", most=checks.MAX_DEGREE - 1)
-        object.__setattr__(self, "rate", positive_rate(rate))
-        object.__setattr__(self, "points", square_matrix(points, "points"))
-        object.__setattr__(self, "weights", alpha)
+        rows = square_matrix(points, "points")
+        self.__dict__.update(rate=positive_rate(rate), points=rows, weights=alpha)
         if len(self.points) != n:
             raise ModelError(
                 f"there are {n} weights and {len(self.points)} points", "give as many."

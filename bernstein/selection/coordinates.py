@@ -60,7 +60,7 @@ def theta(rule: Rule, m: int, *, size: int | None = None) -> Point:
 
 
 def theta_inverse(point: Sequence[Number], size: int) -> Point:
-    """Return the one rule p of this size with θ_ℓ(p) = point (Lemma 7.4).
+    """Return the one rule p of this size with θ_ℓ(p) = point (Lemma 7.4), or refuse.
 
     Parameters
     ----------
@@ -68,11 +68,6 @@ def theta_inverse(point: Sequence[Number], size: int) -> Point:
         A value of `theta`, written exactly.
     size : int
         The size ℓ, from 2 to m.
-
-    Raises
-    ------
-    ModelError
-        If no rule of this size gives the point.
     """
     target = checks.exact_vector(point, "point")
     m = 1 + checks.integer(len(target), "len(point)", least=1, most=checks.MAX_DEGREE - 1)

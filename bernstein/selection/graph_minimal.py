@@ -53,6 +53,7 @@ def thinnest(decomposition: Decomposition) -> Thinned:
 
     The result is graph-minimal. It is also b-minimal for a cubic drift with sizes up to 4. With
     size 5 it need not be, although Proposition 2.37 as printed says so, nor for a quartic drift.
+    It refuses if the budget of work runs out, which takes sizes of about 30.
 
     Parameters
     ----------
@@ -64,11 +65,6 @@ def thinnest(decomposition: Decomposition) -> Thinned:
     Thinned
         If the input is graph-minimal it comes back unchanged, with the proof. If not, this is the
         witness. Ties go as in `minimal_decomposition`.
-
-    Raises
-    ------
-    ModelError
-        If the budget of work runs out, which takes sizes of about 30.
 
     Examples
     --------
@@ -91,17 +87,12 @@ def is_graph_minimal(decomposition: Decomposition) -> bool:
 
     A b-minimal decomposition is graph-minimal (Theorem 2.36). The converse, Proposition 2.37,
     holds for a cubic drift with sizes up to 4. The last example refutes it for size 5.
-    `thinnest` gives the witness for a no, and the certificate for a yes.
+    `thinnest` gives the witness for a no, and the certificate for a yes, under the same budget.
 
     Parameters
     ----------
     decomposition : Decomposition
         The one to examine.
-
-    Raises
-    ------
-    ModelError
-        If the budget of work runs out, which takes sizes of about 30.
 
     Examples
     --------

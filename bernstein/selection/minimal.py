@@ -146,10 +146,7 @@ class MinimalSet(Table):
     def deterministic(self) -> Decomposition | None:
         """A member whose rules hold only 0 and 1 (Remark 7.11), or None if there is none.
 
-        Raises
-        ------
-        ModelError
-            If the search runs out of work.
+        It refuses if the search runs out of work.
         """
         for member in (self.least, self.greatest):
             if member.is_deterministic:
@@ -180,17 +177,14 @@ class MinimalSet(Table):
 def minimal_set(drift: Any, m: int | None = None) -> MinimalSet:
     """Describe all b-minimal decompositions (Proposition 2.32), by linear programming.
 
+    It refuses if the budget of work runs out, which takes an m of about 30.
+
     Parameters
     ----------
     drift : Drift or str
         The drift d, as `Drift` takes it.
     m : int, optional
         The largest size of an interaction; by default the degree of the drift, and at least 2.
-
-    Raises
-    ------
-    ModelError
-        If the budget of work runs out, which takes an m of about 30.
 
     Examples
     --------

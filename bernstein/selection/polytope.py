@@ -65,11 +65,9 @@ class Polytope(Table):
     size: int | None
 
     def __init__(self, m: int, *, rate: Number = 1, size: int | None = None) -> None:
-        m = drawable(m)
-        object.__setattr__(self, "m", m)
-        object.__setattr__(self, "rate", positive_rate(rate))
+        m, rate = drawable(m), positive_rate(rate)
         size = None if size is None else checks.integer(size, "size", least=2, most=m)
-        object.__setattr__(self, "size", size)
+        self.__dict__.update(m=m, rate=rate, size=size)
 
     @property
     def rules(self) -> tuple[Vector, ...]:

@@ -133,16 +133,12 @@ def sample_agreement(
 
     Parameters
     ----------
-    model : Model
-        The drift, its decomposition and the measure Λ.
-    x : float or array
-        The starting frequency of type a.
+    model, x, tol
+        As in `fixation_bounds`.
     n : int
         The size of the sample.
     t : float or array
         The time, on the clock of Λ.
-    tol : float
-        The error to aim at. An `AccuracyWarning` says if it is missed.
     """
     n = checks.integer(n, "n", least=1, most=largest_cut(require(model, "sample_agreement")))
     at, times = checks.broadcast(checks.frequencies(x), checks.times(t))
@@ -163,14 +159,10 @@ def mean_disagreement_time(model: Model, x: ArrayLike, n: int, *, tol: float = 1
 
     Parameters
     ----------
-    model : Model
-        The drift, its decomposition and the measure Λ.
-    x : float or array
-        The starting frequency of type a.
+    model, x, tol
+        As in `fixation_bounds`.
     n : int
         The size of the sample.
-    tol : float
-        The error to aim at. An `AccuracyWarning` says if it is missed.
     """
     require_recurrent(
         require(model, "mean_disagreement_time"), "A finite time integral of 1 - Q_t^n"
