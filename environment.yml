@@ -16,6 +16,7 @@ dependencies:
   - tqdm>=4.66
   - charset-normalizer>=3.3
   - filelock>=3.12
+  - lazy-loader>=0.4
   - matplotlib-base>=3.9
   - pillow>=10.1
   - ipywidgets>=8.1
