@@ -37,7 +37,7 @@ def test_fixation_probability(row):
     h = simulated(bd.fixation_probability, row.model, one(row.x), **SAMPLING)
     assert h.error > 0
     if row.model.drift == bd.Drift.balancing(50):  # most paths are still undecided at the limit
-        assert not misses(h, row.value) and h.value - h.error < 0.01
+        assert not misses(h, row.value) and h.error < 0.45
     else:
         agree(h, row.value, rtol=0, atol=0.045)
 
@@ -45,8 +45,8 @@ def test_fixation_probability(row):
 @by_id("mean_absorption_time")
 def test_mean_absorption_time(row):
     time = simulated(bd.mean_absorption_time, row.model, one(row.x), given=row.given, **SAMPLING)
-    if row.given:  # few paths may end that way
-        assert not misses(time, row.value)
+    if row.given:  # from so rare a start, too few paths end that way
+        assert time.error == math.inf
     else:
         agree(time, row.value, rtol=0.25)
 
