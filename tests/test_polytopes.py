@@ -164,7 +164,7 @@ def test_values_pickle_hash_and_show(value):
         (lambda: ConvexDecomposition(1, [(0, 0.1), (0, 0)], [1, 0]), "degree 3"),
         (lambda: ConvexDecomposition(1, [(1, 1), (0, 0)], [1, 0]), "rate of 3"),
         (lambda: ConvexDecomposition.of(Decomposition({}, {})), "λ > 0"),
-        (lambda: ConvexDecomposition.of("x(1-x)"), "give a Decomposition"),
+        (lambda: ConvexDecomposition.of("x(1-x)"), "give model.decomposition"),
         (lambda: ConvexDecomposition.of(Decomposition({2: 1}, "uniform")).shrunk(), "neutral"),
         (lambda: ConvexDecomposition.of(Decomposition({3: 1}, "minority")).shifted(), "α_2 > 0"),
         (lambda: PAIRS.shifted(5), "outside"),

@@ -180,7 +180,7 @@ def test_values_pickle_hash_and_show():
         (lambda: Thinning(np.eye(2)).apply({3: 1}), "only 2 rows"),
         (lambda: precedes((1, 2), {2: 1}), "or a mapping"),
         (lambda: tail_sums({2: -1}), "negative"),
-        (lambda: is_graph_minimal("x(1-x)"), "give a Decomposition"),
+        (lambda: is_graph_minimal("x(1-x)"), "give model.decomposition"),
         (lambda: graph_minimal_front("x(1-x)", 7), "limit of 6"),
     ],
 )

@@ -108,7 +108,9 @@ def single_size_rate(v: Point) -> Fraction:
 
 def require_decomposition(value: Any) -> Decomposition:
     """Refuse anything but a `Decomposition`."""
-    checks.instance(value, Decomposition, "decomposition", "a Decomposition, as a model has")
+    checks.instance(
+        value, Decomposition, "decomposition", "model.decomposition, or a Decomposition"
+    )
     return value
 
 
