@@ -116,7 +116,7 @@ MISTAKES = {
     "give a ParticleSystem": lambda: backward.EmbeddedGraph(MODEL, [0]),
     "not a number": lambda: closed_forms.kingman_tree_height(np.array([2, 3])),
     "make no estimate": lambda: bd.Estimate([1, 2, 3], [0.1, 0.2], "dual"),
-    "None.* is not a complete report": lambda: bd.report.read(None),
+    "None.* name of a file": lambda: bd.report.read(None),
     "options = 3": lambda: bd.widgets.Choice(3),
     "give a string": lambda: plot.sentence(axes(), None),
     "give model.decomposition": lambda: plot.decomposition(axes(), MODEL),

@@ -135,7 +135,8 @@ def read(path: str | os.PathLike[str]) -> Record:
     def build(stored: Any) -> Record:
         return Record.from_json(from_notebook(stored) if "cells" in stored else stored)
 
-    os.stat(path)  # a missing report raises FileNotFoundError, as programs expect
+    if isinstance(path, str | os.PathLike):  # anything else is refused below
+        os.stat(path)  # a missing report raises FileNotFoundError, as programs expect
     remedy = (
         "Name a report.json that `bernstein report` wrote, or a report.ipynb that ran to its end."
     )
