@@ -27,6 +27,7 @@ from .errors import AccuracyWarning as AccuracyWarning
 from .errors import ModelError as ModelError
 from .estimate import Estimate as Estimate
 from .forward import Moran as Moran
+from .history import History as History
 from .model import Model as Model
 from .population import Population as Population
 from .questions.absorption_cdf import absorption_time_cdf as absorption_time_cdf

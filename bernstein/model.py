@@ -83,6 +83,26 @@ class Model(Value):
         mirror = self.decomposition.mirrored()
         return Model(mirror, self.coalescent, self.m, mutation=self.mutation[::-1])
 
+    def resized(self, factor: Any) -> Model:
+        """The model of a larger or smaller population, on the same clock: Λ is divided by a factor.
+
+        Selection and mutation happen as often as before, so they count for more against Λ.
+
+        Parameters
+        ----------
+        factor : float
+            The new effective size, as a multiple of this one.
+
+        Examples
+        --------
+        >>> Model("2x(1-x)", "beta(alpha=1.5)").resized(4)
+        Model('2x(1-x)', '0.25*beta(alpha=1.5)')
+        """
+        checks.real(factor, "the factor of the size", above=0)
+        checks.real(factor, "the factor of the size", least=1e-9, most=1e9)
+        coalescent = self.coalescent / checks.exact(factor, "factor")
+        return Model(self._chosen or self.drift, coalescent, self.m, mutation=self.mutation)
+
     def _key(self) -> tuple[Any, ...]:
         return self.drift, self.coalescent, self.m, self.mutation
 
@@ -150,8 +170,19 @@ def read_mutation(mutation: Any) -> tuple[Fraction, Fraction]:
     return rates[0], rates[1]
 
 
-def require(model: Any, asked: str = "what you asked for", *, mutation: bool = False) -> Model:
-    """Return ``model`` if it is one. Unless what was ``asked`` honours ``mutation``, refuse it."""
+def require(
+    model: Any, asked: str = "what you asked for", *, mutation: bool = False, history: bool = False
+) -> Model:
+    """Return ``model``, unless it is none, or holds something that ``asked`` cannot honour."""
+    if hasattr(model, "models") and hasattr(model, "times"):
+        if not history:
+            raise ModelError(
+                f"{asked} takes no History, as it presumes a model that never changes",
+                "give the model of one time, history.at(t).",
+            )
+        for part in model.models:
+            require(part, asked, mutation=mutation)
+        return model
     if not isinstance(model, Model):
         if isinstance(getattr(model, "model", None), Model):
             raise ModelError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -171,6 +172,19 @@ class Population(Table):
         # An allele plays against the rest of its genotype.
         model = Model(Drift.game(gains[1:], gains[:-1]), coalescent, mutation=rates)
         self.__dict__.update(generations=generations, model=model)
+
+    def resized(self, factor: Number) -> Population:
+        """The same fitnesses and mutation in a population whose size and G are multiplied.
+
+        Parameters
+        ----------
+        factor : float
+            The new effective size, as a multiple of this one.
+        """
+        by, other = checks.real(factor, "the factor of the size", above=0), copy(self)
+        other.__dict__["size"] = checks.real(by * self.size, "size", least=1, most=_MAX_SIZE)
+        other._set_clock(by * self.generations, self.coalescent, self.mutation)
+        return other
 
     @property
     def coalescent(self) -> Coalescent:
