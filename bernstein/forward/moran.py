@@ -19,6 +19,7 @@ from .._common.value import Value
 from ..coalescent import Coalescent
 from ..errors import ModelError, warn
 from ..estimate import Estimate, out_of_range
+from ..history import History
 from ..model import Model, require
 from ..selection import Decomposition
 from ._solvers import gth, krylov
@@ -68,7 +69,8 @@ class Moran(Table, Value):
         mu: ArrayLike | Mapping[int, Any] | None = None,
     ) -> None:
         size = checks.integer(size, "size", least=2, most=checks.MAX_MORAN_SIZE)
-        if isinstance(model, Model) and mu is None:
+        if isinstance(model, Model | History) and mu is None:
+            model = require(model, "Moran", mutation=True)
             decomposition, masses = model.decomposition, _natural_mu(model.coalescent, size)
         elif isinstance(model, Decomposition) and mu is not None:
             decomposition, masses = model, _read_mu(mu, size)

@@ -16,6 +16,7 @@ from .._common.floats import EPSILON, FloatArray, frozen
 from .._common.value import Value
 from ..errors import ModelError
 from ..estimate import Estimate
+from ..history import History
 from ..model import Model, require
 from ..population import Population
 from .series import listed
@@ -75,7 +76,7 @@ class Spectrum(Value, Table):
         self.__dict__.update(sites=frozen(counts), n=n, folded=folded)
 
     def expected(
-        self, model: Model | Population, *, misidentified: float = 0, **options: Any
+        self, model: Model | Population | History, *, misidentified: float = 0, **options: Any
     ) -> Estimate:
         """The model's spectrum, scaled to as many sites as this one has.
 
@@ -95,7 +96,7 @@ class Spectrum(Value, Table):
         )
 
     def log_likelihood(
-        self, model: Model | Population, *, misidentified: float = 0, **options: Any
+        self, model: Model | Population | History, *, misidentified: float = 0, **options: Any
     ) -> Estimate:
         """Σ sites · log p, where p is the model's spectrum as a law on the classes.
 
@@ -105,8 +106,9 @@ class Spectrum(Value, Table):
 
         Parameters
         ----------
-        model : Model or Population
-            With no mutation: every site has had one, and a is the new allele.
+        model : Model, Population or History
+            With no mutation: every site has had one, and a is the new allele. A history is
+            sampled at time 0.
         misidentified : float
             The share e of sites at which old and new allele are mistaken for each other, so that
             p_k is proportional to (1-e) ξ_k + e ξ_{n-k}. It does not change a folded spectrum.
@@ -138,9 +140,8 @@ class Spectrum(Value, Table):
     ) -> tuple[FloatArray, FloatArray, str]:
         """log p, and the relative error of each entry before it is divided by their sum."""
         wrong = checks.real(misidentified, "misidentified", least=0, most=1)
-        limit = require(
-            model.model if isinstance(model, Population) else model, f"Spectrum.{asked}"
-        )
+        limit: Any = model.model if isinstance(model, Population | History) else model
+        require(limit, f"Spectrum.{asked}", history=True)
         xi = bernstein.frequency_spectrum(limit, self.n, folded=self.folded, **options)
         if np.any(xi.log_value == np.inf):
             raise ModelError(

@@ -20,7 +20,7 @@ from ..estimate import Estimate
 from ..forward._solvers import problems
 from ..forward._solvers.refine import Answer, sharper
 from ..forward._solvers.splines import solver
-from ..history import Epoch, epochs
+from ..history import Epoch, History, epochs
 from ..model import Model
 from ..polynomials import basis, combined
 from .routing import AT_BOUNDARY, Question, Request
@@ -32,7 +32,7 @@ _MOST_COLUMNS = 2500  # the largest sample whose whole law is asked of splines o
 
 
 def expectation(
-    model: Model,
+    model: Model | History,
     x: ArrayLike,
     v: ArrayLike,
     t: ArrayLike,
@@ -49,8 +49,8 @@ def expectation(
 
     Parameters
     ----------
-    model : Model
-        The drift and the measure Λ.
+    model : Model or History
+        The drift and the measure Λ. X starts at time 0 of a history.
     x : float or array
         The starting frequency of type a.
     v : vector or matrix
@@ -87,7 +87,7 @@ def expectation(
 
 
 def moment(
-    model: Model,
+    model: Model | History,
     x: ArrayLike,
     n: int,
     t: ArrayLike,
@@ -101,8 +101,8 @@ def moment(
 
     Parameters
     ----------
-    model : Model
-        The drift and the measure Λ.
+    model : Model or History
+        The drift and the measure Λ. X starts at time 0 of a history.
     x : float or array
         The starting frequency of type a.
     n : int
@@ -123,7 +123,7 @@ def moment(
 
 
 def sample_distribution(
-    model: Model,
+    model: Model | History,
     x: ArrayLike,
     n: int,
     t: ArrayLike,
@@ -140,8 +140,8 @@ def sample_distribution(
 
     Parameters
     ----------
-    model : Model
-        The drift, the measure Λ and the rates of mutation.
+    model : Model or History
+        The drift, the measure Λ and the rates of mutation. X starts at time 0 of a history.
     x : float or array
         The starting frequency of type a.
     n : int
@@ -171,7 +171,7 @@ def _later(
     asked: Request, x: FloatArray, t: FloatArray, start: Answer, span: Any, n: int, v: Any
 ) -> Estimate:
     """The answer at the ``start`` stands at time 0, and at an end from which no mutation leads."""
-    to_a, to_A = asked.model.mutation
+    to_a, to_A = np.any([epoch.model.mutation for epoch in epochs(asked.model, 0)], axis=0)
     moves = ((x > 0) | bool(to_a)) & ((x < 1) | bool(to_A))
     known = Estimate(*start, "exact", "no time has passed" if moves.any() else AT_BOUNDARY)
     return asked.complete(known, moves & (t > 0), {"x": x, "t": t}, span, n=n, v=v)
@@ -180,7 +180,7 @@ def _later(
 def _scaled(
     route: str,
     solve: Callable[..., Answer],
-    model: Model,
+    model: Model | History,
     x: FloatArray,
     t: FloatArray,
     *,
@@ -264,5 +264,6 @@ QUESTION = Question(
         "simulation": simulated,
     },
     mutation=True,
+    changing=("forward", "dual"),
 )
 LAW = replace(QUESTION, name="sample_distribution", label="law of a sample of {n} at time {t:g}")

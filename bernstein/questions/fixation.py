@@ -10,12 +10,14 @@ from scipy.special import logit
 
 from .._common import checks, intervals
 from .._common.floats import FloatArray
-from ..backward._solvers import invariant_mean
+from ..backward._solvers import invariant_mean, level_evolution
 from ..classification import boundaries, fate, require_recurrent
 from ..errors import ModelError
 from ..estimate import Estimate
 from ..forward import scale
+from ..forward._solvers import problems
 from ..forward._solvers.splines import boundary, solver
+from ..history import History, epochs
 from ..model import Model
 from .routing import AT_BOUNDARY, Question
 
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 
 def fixation_probability(
-    model: Model,
+    model: Model | History,
     x: ArrayLike,
     *,
     method: str = "auto",
@@ -40,8 +42,9 @@ def fixation_probability(
 
     Parameters
     ----------
-    model : Model
-        The drift and the measure Λ.
+    model : Model or History
+        The drift and the measure Λ. X starts at time 0 of a history, which "forward" and "dual"
+        follow.
     x : float or array
         The starting frequency of type a.
     method : str
@@ -60,20 +63,29 @@ def fixation_probability(
     1.0
     """
     asked, at = QUESTION.request(model, method, tol, replicates, rng), checks.frequencies(x)
-    inside, outcome = (at > 0) & (at < 1), fate(model)
+    *earlier, last = (epoch.model for epoch in epochs(model, 0))
+    inside, outcome = (at > 0) & (at < 1), fate(last)
     if inside.any() and outcome == "critical":
         raise ModelError(
-            f"the fate of this model is not known: {boundaries(model)}",
+            f"the fate of this model is not known: {boundaries(last)}",
             "move the strength of selection off the critical value.",
         )
     if inside.any() and outcome != "either fixes":
-        reason = f"{outcome}, as {boundaries(model)} (beyond the paper: arXiv:2112.10560)"
+        if any(m.coalescent.comes_down_from_infinity or m.coalescent.mass_at_one for m in earlier):
+            raise ModelError(
+                f"in the last epoch {boundaries(last)}, so the fate depends on whether an earlier "
+                "one has lost a type altogether, which no route follows",
+                "ask sample_distribution for a large sample at the last change.",
+            )
+        reason = f"{outcome}, as {boundaries(last)} (beyond the paper: arXiv:2112.10560)"
         return Estimate(np.where(inside, outcome == "a fixes", at), 0, "exact", reason)
     return asked.complete(Estimate(at, 0, "exact", AT_BOUNDARY), inside, {"x": at}, (0, 1))
 
 
-def _forward(model: Model, x: FloatArray, *, tol: float) -> Estimate:
+def _forward(model: Model | History, x: FloatArray, *, tol: float) -> Estimate:
     """A h = 0 with h(0) = 0 and h(1) = 1."""
+    if isinstance(model, History):
+        return Estimate(*problems.fixation(epochs(model, 0), x, tol), "forward")
     cusp, (value, error) = solver.cusps(model, x), np.empty((2, len(x)))
     for at, problem in (~cusp, boundary.harmonic), (cusp, boundary.harmonic_at_rest):
         if at.any():
@@ -81,9 +93,11 @@ def _forward(model: Model, x: FloatArray, *, tol: float) -> Estimate:
     return Estimate(np.clip(value, 0, 1), error, "forward")
 
 
-def _dual(model: Model, x: FloatArray, *, tol: float) -> Estimate:
+def _dual(model: Model | History, x: FloatArray, *, tol: float) -> Estimate:
     """h(x) = E⟨B_{L_∞}(x), V_∞⟩."""
-    require_recurrent(model, "Proposition 2.27")
+    require_recurrent(epochs(model)[-1].model, "Proposition 2.27")
+    if isinstance(model, History):
+        return Estimate(*level_evolution.fixation(epochs(model, 0), x, tol), "dual")
     points, places = np.unique(x, return_inverse=True)
     return invariant_mean.limit_polynomial(model, points, tol)[places]
 
@@ -107,4 +121,5 @@ QUESTION = Question(
         "simulation": _simulated,
     },
     relative=True,
+    changing=("forward", "dual"),
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,7 @@ from .._common.floats import FloatArray
 from ..errors import ModelError, warn
 from ..estimate import Estimate, check_tolerance, out_of_range
 from ..forward._solvers.refine import sharper
+from ..history import History, epochs
 from ..model import Model, require
 
 Route = Callable[..., Estimate]
@@ -30,7 +32,8 @@ class Question:
 
     "auto" tries the ``routes`` in their order, but for "simulation"; "scale" needs a diffusion.
     A ``relative`` tolerance holds for the entries above ``floor`` times the largest. ``label``
-    may name the question's arguments in braces.
+    may name the question's arguments in braces. A question that honours a history depends on the
+    times in its ``window``, and only the routes in ``changing`` follow a change there.
     """
 
     name: str
@@ -39,6 +42,8 @@ class Question:
     relative: bool = False
     floor: float = 0
     mutation: bool = False
+    window: tuple[float, float] = (0, math.inf)
+    changing: tuple[str, ...] = ()
 
     def misses(self, answer: Estimate) -> Any:
         """The error as ``tol`` measures it."""
@@ -48,14 +53,21 @@ class Question:
         negligible = size + answer.error < self.floor * np.max(size - answer.error)
         return np.where(negligible, 0, answer.relative_error)
 
-    def request(self, model: Model, method: Any, tol: Any, replicates: Any, rng: Any) -> Request:
+    def request(self, model: Any, method: Any, tol: Any, replicates: Any, rng: Any) -> Request:
         """Check how the caller wants the question answered."""
         method = checks.choice(method, "method", _METHODS)
-        diffusion = require(model, self.name, mutation=self.mutation).coalescent.is_diffusion
-        if method not in ("auto", *self.routes):
+        require(model, self.name, mutation=self.mutation, history=bool(self.changing))
+        first, *later = epochs(model, *self.window)
+        if later or first.growth:
+            diffusion, routes = False, self.changing
+        else:
+            model, routes = first.model, tuple(self.routes)
+            diffusion = model.coalescent.is_diffusion
+        if method not in ("auto", *routes):
             raise ModelError(
-                f"method = {method!r} has no route to {self.name}",
-                f"choose from {', '.join(map(repr, ['auto', *self.routes]))}.",
+                f"method = {method!r} has no route to {self.name}"
+                + " under a History" * isinstance(model, History),
+                f"choose from {', '.join(map(repr, ['auto', *routes]))}.",
             )
         if method == "scale" and not diffusion:
             raise ModelError(
@@ -71,7 +83,7 @@ class Question:
                 "numbers",
                 "give method='simulation', or leave them out.",
             )
-        usable = [r for r in self.routes if r != "simulation" and (diffusion or r != "scale")]
+        usable = [r for r in routes if r != "simulation" and (diffusion or r != "scale")]
         methods = tuple(usable) if method == "auto" else (method,)
         return Request(
             self, model, methods, method == "auto", checks.tolerance(tol), replicates, rng
@@ -83,7 +95,7 @@ class Request:
     """A question on one model, with checked options."""
 
     question: Question
-    model: Model
+    model: Any  # a History only if it changes within the question's window
     methods: tuple[str, ...]
     auto: bool
     tol: float
@@ -141,13 +153,13 @@ class Request:
         """Keep an answer in its range, and warn of a missed tolerance or of under- or overflow."""
         answer, what = _confined(answer, least, most), f"the {self.question.name.replace('_', ' ')}"
         if self.replicates is None:
-            other = "method='simulation'" if "simulation" in self.question.routes else ""
+            drawn = "simulation" in self.question.routes and isinstance(self.model, Model)
             check_tolerance(
                 f"{what}, by {' and '.join(self.methods)},",
                 self.question.misses(answer),
                 self.tol,
                 relative=self.question.relative,
-                instead=other if self.auto else "method='auto'",
+                instead="method='simulation'" * drawn if self.auto else "method='auto'",
             )
         if np.any(out_of_range(answer)):
             warn(

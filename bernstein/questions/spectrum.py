@@ -19,6 +19,7 @@ from ..forward._solvers.basis import binomials
 from ..forward._solvers.log_quadrature import log_bernstein
 from ..forward._solvers.refine import sharper
 from ..forward._solvers.splines import solver
+from ..history import History, epochs
 from ..model import Model
 from .routing import Question
 
@@ -26,7 +27,7 @@ _FLOOR = 1e-12
 
 
 def frequency_spectrum(
-    model: Model, n: int, folded: bool = False, *, method: str = "auto", tol: float = 1e-8
+    model: Model | History, n: int, folded: bool = False, *, method: str = "auto", tol: float = 1e-8
 ) -> Estimate:
     """ξ_k, the mean number of sites at which k of n copies carry the new allele a; 0 < k < n.
 
@@ -38,8 +39,9 @@ def frequency_spectrum(
 
     Parameters
     ----------
-    model : Model
-        With no mutation: each site mutates once, and its frequency then follows the model.
+    model : Model or History
+        With no mutation: each site mutates once, and its frequency then follows the model. A
+        history is sampled at time 0, by "forward", and refused if its spectrum is infinite.
     n : int
         The number of copies in the sample.
     folded : bool
@@ -61,9 +63,28 @@ def frequency_spectrum(
     asked = QUESTION.request(model, method, tol, None, None)
     n = checks.integer(n, "n", least=2, most=checks.MAX_SAMPLE)
     folded = checks.choice(folded, "folded", (False, True))
-    if (exact := _exact(model, n, n // 2 if folded else n - 1)) is not None:
+    if isinstance(model, History):
+        _require_finite(model)
+    constant = isinstance(asked.model, Model)
+    if constant and (exact := _exact(asked.model, n, n // 2 if folded else n - 1)) is not None:
         return exact
     return asked.answer((0, math.inf), n=n, folded=folded)
+
+
+def _require_finite(history: History) -> None:
+    """Only the first epoch lasts long enough to make a spectrum infinite."""
+    first = epochs(history, until=0)[0]
+    if first.growth < 0:
+        raise ModelError(
+            "the spectrum is infinite, as a population that has always shrunk was once larger than "
+            "any bound",
+            "say when the decline began, with since=.",
+        )
+    if not first.growth and (reason := outgrows_mergers(first.model)):
+        raise ModelError(
+            f"the spectrum is infinite, as in the first epoch {reason}",
+            "let that selection begin at a finite time.",
+        )
 
 
 def outgrows_mergers(model: Model) -> str | None:
@@ -102,14 +123,16 @@ def _exact(model: Model, n: int, classes: int) -> Estimate | None:
     return Estimate(np.full(classes, np.inf), 0, "exact", reason) if reason else None
 
 
-def _forward(model: Model, *, n: int, folded: bool, tol: float) -> Estimate:
+def _forward(model: Model | History, *, n: int, folded: bool, tol: float) -> Estimate:
     """A w = -b_{k,n}: by polynomials, and by splines if those lose their relative accuracy."""
-    least = min(n + 1 + 2 * model.drift.degree, 6.5 * math.sqrt(n))  # to resolve b_{k,n}
+    past = epochs(model, until=0)
+    degree = max(epoch.model.drift.degree for epoch in past)
+    least = min(n + 1 + 2 * degree, 6.5 * math.sqrt(n))  # to resolve b_{k,n}
     value, error = problems.slopes(
-        model, _fold(binomials(n)[0][:, 1:-1], folded), least, tol, _FLOOR
+        past, _fold(binomials(n)[0][:, 1:-1], folded), least, tol, _FLOOR
     )
     answer = Estimate(value, error, "forward")
-    if np.all(QUESTION.misses(answer) <= tol):
+    if isinstance(model, History) or np.all(QUESTION.misses(answer) <= tol):
         return answer
 
     def sources(y: FloatArray) -> FloatArray:
@@ -151,4 +174,6 @@ QUESTION = Question(
     {"scale": _scale, "forward": _forward, "dual": _dual},
     relative=True,
     floor=_FLOOR,
+    window=(-math.inf, 0),
+    changing=("forward",),
 )

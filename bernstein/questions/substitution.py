@@ -16,6 +16,7 @@ from ..forward._solvers import problems
 from ..forward._solvers.basis import polynomials
 from ..forward._solvers.refine import sharper
 from ..forward._solvers.splines import solver
+from ..history import epochs
 from ..model import Model
 from .routing import Question
 from .spectrum import outgrows_mergers
@@ -69,7 +70,7 @@ def _scale(model: Model, *, tol: float) -> Estimate:
 def _forward(model: Model, *, tol: float) -> Estimate:
     """w = h - x solves A w = -d, by polynomials; splines take h itself, which may be tiny."""
     d = polynomials(model.drift.degree + 1).selection(model.drift)[:, 1:2]  # as d = d·x'
-    value, error = problems.slopes(model, d, model.drift.degree + 16, tol / 1e3, 0)
+    value, error = problems.slopes(epochs(model), d, model.drift.degree + 16, tol / 1e3, 0)
     value, error = 1 + value, error + EPSILON
     for least in _FLOORS:
         if error[0] <= tol * value[0]:

@@ -101,7 +101,9 @@ class Polynomials:
         """The matrix of the neutral generator. Under Kingman's measure it is diagonal."""
         j = np.arange(self.size)
         matrix = np.diag(-float(coalescent.mass_at_zero) * j * (j - 1) / 2)
-        return matrix if coalescent.is_diffusion else matrix + _jumps(coalescent, self.size)
+        if not coalescent.is_diffusion:  # epochs that differ in size share their matrix
+            matrix += float(coalescent.mass) * _jumps(coalescent / coalescent.mass, self.size)
+        return matrix
 
     def _mutation(self, to_a: float, to_A: float) -> FloatArray:
         """The matrix of f ↦ (to_a (1-x) - to_A x) f'."""

@@ -14,7 +14,8 @@ from scipy.linalg import lapack
 from ..._common.floats import EPSILON, FloatArray
 from ...history import Epoch
 from ...model import Model
-from .basis import Polynomials, binomials
+from . import growth
+from .basis import Polynomials, binomials, polynomials
 from .exponential import Exponential
 from .refine import SIZES, Answer, Attempt, ladder, refine
 
@@ -39,28 +40,70 @@ def evolved(
 
     The entries of v lie in [0, 1]. None stands for the identity, which gives the whole law.
     """
-    if len(x) > _BLOCK:
-        parts = np.array_split(np.arange(len(x)), 1 + len(x) // _BLOCK)
-        value, error = np.hstack([evolved(epochs, n, v, x[i], t[i], tol, most) for i in parts])
-        return value, error
     columns, noise = _scores(n, v)
 
-    def solve(basis: Polynomials, rows: np.ndarray) -> Attempt | None:
-        laws, used, waits = basis.at(x[rows]).T, columns[: basis.size], []
-        for epoch in epochs:
-            matrix = basis.generator(epoch.model)
-            norm = max(float(np.abs(matrix).sum(axis=1).max()), 1)
-            spans = np.clip(t - epoch.start, 0, min(epoch.end - epoch.start, _LONGEST))
-            taken = np.minimum(spans[rows], _LONGEST / norm)
-            if basis.size**2 * (7 + math.log2(1 + norm * taken.max())) > _MAX_STORED:
-                return None
-            laws = Exponential(matrix).apply(laws, taken, transposed=True)
-            waits.append(_relaxation(epoch.model, matrix, spans.max()) / spans[rows])
-        means = laws[: len(used)].T
-        rounding = 8 * EPSILON * basis.size * len(epochs) * (1 + np.abs(means) @ np.abs(used))
-        return means @ used, noise + rounding, np.transpose(waits)
+    def scores(basis: Polynomials) -> Answer:
+        return columns[: basis.size], (noise + 8 * EPSILON * basis.size)[None]
 
-    return _probabilities(solve, [e.model for e in epochs], (len(x), columns.shape[1]), tol, most)
+    return _means(epochs, scores, x, t, tol, most)
+
+
+def fixation(epochs: Sequence[Epoch], x: FloatArray, tol: float) -> Answer:
+    """E_x h(X_T) to a relative tolerance, where the last epoch begins at T and has A h = 0."""
+
+    def harmonic(basis: Polynomials) -> Answer:
+        matrix = basis.generator(epochs[-1].model)
+        inverse = _solved(matrix[2:, 2:], np.eye(basis.size - 2))
+        h = np.append([0, 1], -inverse @ matrix[2:, 1])
+        moved = np.append([0, 1], np.abs(inverse) @ (np.abs(matrix[2:]) @ np.abs(h)))
+        return h[:, None], 8 * EPSILON * basis.size * moved[:, None]
+
+    t = np.full(len(x), epochs[-1].start)
+    value, error = _means(epochs, harmonic, x, t, tol, LARGEST_LAW, relative=True)
+    return value[:, 0], error[:, 0]
+
+
+def _means(
+    epochs: Sequence[Epoch],
+    functions: Callable[[Polynomials], Answer],
+    x: FloatArray,
+    t: FloatArray,
+    tol: float,
+    most: int,
+    relative: bool = False,
+) -> Answer:
+    """E_x f(X_t), where ``functions`` gives the first coefficients of each f, and their errors."""
+    if len(x) > _BLOCK:
+        parts = np.array_split(np.arange(len(x)), 1 + len(x) // _BLOCK)
+        found = np.hstack(
+            [_means(epochs, functions, x[i], t[i], tol, most, relative) for i in parts]
+        )
+        return found[0], found[1]
+
+    def solve(basis: Polynomials, rows: np.ndarray) -> Attempt:
+        laws, waits = basis.at(x[rows]).T, []
+        for epoch in (epoch for epoch in epochs if epoch.start < t.max()):
+            matrix = basis.generator(epoch.model)
+            spans = np.clip(t - epoch.start, 0, min(epoch.end - epoch.start, _LONGEST))
+            laws = _advanced(matrix, laws, spans[rows])
+            waits.append(_relaxation(epoch.model, matrix, spans.max()) / spans[rows])
+        used, noise = functions(basis)
+        means = laws[: len(used)].T
+        rounding = 8 * EPSILON * basis.size * np.abs(means) @ np.abs(used)
+        rounding += np.abs(means[:, : len(noise)]) @ noise
+        return means @ used, rounding * len(waits), np.transpose(waits)
+
+    shape = len(x), functions(polynomials(SIZES[0]))[0].shape[1]
+    return _probabilities(solve, [epoch.model for epoch in epochs], shape, tol, most, relative)
+
+
+def _advanced(matrix: FloatArray, laws: FloatArray, times: FloatArray) -> FloatArray:
+    """Take each law, held as a column, on by its own time. NaN if that would not fit in memory."""
+    norm = max(float(np.abs(matrix).sum(axis=1).max()), 1)
+    times = np.minimum(times, _LONGEST / norm)
+    if matrix.size * (7 + math.log2(1 + norm * times.max())) > _MAX_STORED:
+        return laws * np.nan
+    return Exponential(matrix).apply(laws, times, transposed=True)
 
 
 def stationary(model: Model, n: int, tol: float) -> Answer:
@@ -80,22 +123,23 @@ def stationary(model: Model, n: int, tol: float) -> Answer:
 
 
 def _probabilities(
-    solve: Callable[[Polynomials, np.ndarray], Attempt | None],
+    solve: Callable[[Polynomials, np.ndarray], Attempt],
     models: Sequence[Model],
     shape: tuple[int, int],
     tol: float,
     most: int,
+    relative: bool = False,
 ) -> Answer:
-    """Refine numbers that lie in [0, 1] to an absolute tolerance."""
+    """Refine numbers that lie in [0, 1]."""
     sizes = ladder(1 + max(model.drift.degree for model in models), most)
     # Selection s leaves a layer of width mass/s at an end, and N polynomials resolve about 1/N².
     strength = max(max(map(abs, m.drift.selection_bernstein)) / m.coalescent.mass for m in models)
     coarse = sum(size**2 < 4 * strength for size in sizes)
-    value, error = refine(solve, partial(_judge_law, tol, coarse), shape, sizes)
+    value, error = refine(solve, partial(_judge_law, tol, relative, coarse), shape, sizes)
     return np.where(error < 0.5, value.clip(0, 1), 0.5), np.minimum(error, 0.5)
 
 
-def _judge_law(tol: float, coarse: int, attempts: list[Attempt]) -> Answer:
+def _judge_law(tol: float, relative: bool, coarse: int, attempts: list[Attempt]) -> Answer:
     """Compare a size with the two before it. The factors were set on random models.
 
     Where the changes shrink slowly, those still to come are added as a geometric series. Unless
@@ -105,7 +149,9 @@ def _judge_law(tol: float, coarse: int, attempts: list[Attempt]) -> Answer:
     An attempt holds the values, their rounding, and each relaxation time over its epoch's length.
     """
     value, rounding, _ = attempts[-1]
-    goal = np.maximum(tol, np.minimum(np.nan_to_num(4 * rounding), 1e-10))
+    goal = np.maximum(
+        tol * np.fmax(value, 0) ** relative, np.minimum(np.nan_to_num(4 * rounding), 1e-10)
+    )
     if len(attempts) < 3:
         return np.full(value.shape, np.inf), goal
     values = np.array([attempt[0] for attempt in attempts])
@@ -145,17 +191,28 @@ def _scores(n: int, v: FloatArray | None) -> Answer:
     return columns @ v, noise @ v + 8 * EPSILON * n
 
 
-def slopes(model: Model, sources: FloatArray, least: float, tol: float, floor: float) -> Answer:
+def slopes(
+    epochs: Sequence[Epoch], sources: FloatArray, least: float, tol: float, floor: float
+) -> Answer:
     """w'(0), where A w = -source, for each column of sources. All vanish at both ends.
+
+    That is y·source, where y A = -e and e is the row of slopes at 0. If the model changes, y rests
+    there in the first epoch, and then follows y' = y A + e to the end of the last.
 
     The sizes start at ``least``, which should resolve the sources. The tolerance is relative, and
     holds for the slopes above ``floor`` times the largest.
     """
     sizes = ladder(min(least, SIZES[-2]))
     sizes = sizes[: max(3, len(ladder(least, _LARGEST_SLOPE)))]
+    first, later, model = epochs[0], list(epochs[1:]), epochs[0].model
+    speed = 1.0
+    if first.growth:
+        later.insert(0, first._replace(start=growth.remembered(first)))
+        speed = math.exp(first.growth * (first.end - later[0].start))
 
     def solve(basis: Polynomials, rows: np.ndarray) -> Attempt:
-        matrix, right = basis.generator(model)[2:, 2:], cut(sources, basis)[2:]
+        matrix = basis.selection(model.drift) + speed * basis.reproduction(model.coalescent)
+        matrix, right = matrix[2:, 2:], cut(sources, basis)[2:]
         factors, j = lapack.dgetrf(matrix)[:2], np.arange(len(matrix))
         green = lapack.dgetrs(*factors, -basis.slope[2:], trans=1)[0]
         weights, entries = np.abs(green), np.abs(matrix)
@@ -165,11 +222,36 @@ def slopes(model: Model, sources: FloatArray, least: float, tol: float, floor: f
         effect += EPSILON * (8 + j) * reached * entries.max(axis=0)
         rounding = effect @ np.abs(lapack.dgetrs(*factors, right)[0])
         rounding += 8 * EPSILON * weights.sum() * np.abs(right).max(axis=0)
-        return (green @ right)[None], rounding[None]
+        value = green @ right
+        if later:
+            share = rounding.max() / np.abs(value).max()
+            y, largest = _followed(basis, later, green, 2 + sizes.index(basis.size))
+            value = y @ right
+            rounding += share * np.abs(value) + 64 * EPSILON * len(later) * largest @ np.abs(right)
+        return value[None], rounding[None]
 
     judge = partial(_judge_slopes, sizes, tol, floor)
     value, error = refine(solve, judge, (1, sources.shape[1]), sizes)
     return value[0], error[0]
+
+
+def _followed(basis: Polynomials, epochs: Sequence[Epoch], y: FloatArray, effort: int) -> Answer:
+    """The row y after these epochs, and the largest size of each entry on the way.
+
+    The ``effort`` rises with the basis, so that comparing sizes also shows the error of time steps.
+    """
+    largest = np.abs(y)
+    for epoch in epochs:
+        if epoch.growth:
+            y = growth.grown(basis, epoch, y, effort)
+        else:  # an entry that stays 1 feeds in the source e
+            matrix = basis.generator(epoch.model)[1:, 1:]
+            matrix[0], matrix[:, 0] = basis.slope[1:], 0
+            y = _advanced(matrix, np.append(1, y)[:, None], np.array([epoch.end - epoch.start]))[
+                1:, 0
+            ]
+        largest = np.maximum(largest, np.abs(y))
+    return y, largest
 
 
 def _judge_slopes(
@@ -191,7 +273,9 @@ def _judge_slopes(
         before = np.abs(attempts[-2][0] - attempts[-3][0]) / unit if len(attempts) > 2 else 0
         if not near.max() < np.max(before) / 2:  # too slow for the gap to be the error
             return unknown, math.inf
-    return np.where(error < 0.01 * unit, error, np.inf), math.inf
+    # These estimates are of first order. But an entry lost in rounding is known to be small.
+    known = (error < 0.01 * unit) | (error < 1e-10 * np.abs(value).max())
+    return np.where(known, error, np.inf), math.inf
 
 
 def cut(columns: FloatArray, basis: Polynomials) -> FloatArray:

@@ -1,0 +1,67 @@
+"""y' = y A(t) + e while the size grows exponentially, so that A(t) = S + exp(-rate·t) R.
+
+The equation is stiff. It is collocated at Radau's points, which damps the fast modes. With the
+stages of each coefficient side by side, a step is one banded system.
+Reference: E. Hairer and G. Wanner, Solving Ordinary Differential Equations II (1996), IV.5.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import roots_jacobi
+
+from ..._common.floats import FloatArray
+from ...history import Epoch
+from .basis import Polynomials
+
+_STAGES = 8
+_POINTS = np.append((1 + roots_jacobi(_STAGES - 1, 1, 0)[0]) / 2, 1)
+
+
+def _differentiation() -> FloatArray:
+    """From the values at the points to the slopes there, for a polynomial that vanishes at 0."""
+    points = np.append(0, _POINTS)
+    gaps = points[:, None] - points + np.eye(_STAGES + 1)
+    matrix = gaps.prod(axis=1)[:, None] / gaps.prod(axis=1) / gaps
+    return np.asarray(matrix - np.diag(matrix.sum(axis=1)))[1:, 1:]
+
+
+def remembered(epoch: Epoch) -> float:
+    """When a growth that has no beginning may as well begin, as all before it is forgotten.
+
+    While reproduction is four times as fast as selection, variation decays at about the rate of
+    pair mergers. Sixty times their mean wait leaves less than rounding.
+    """
+    strength = float(max(map(abs, epoch.model.drift.selection_bernstein)))
+    mass = float(epoch.model.coalescent.mass)
+    excess = max(4 * strength / mass - 1, 0) + 60 * epoch.growth / mass
+    return epoch.end - math.log1p(excess) / epoch.growth
+
+
+def grown(basis: Polynomials, epoch: Epoch, y: FloatArray, effort: int) -> FloatArray:
+    """The row y, on the Q_j, at the end of the epoch. The steps are in proportion to ``effort``."""
+    model, span = epoch.model, epoch.end - epoch.start
+    # Reversed, the transposed matrices have few diagonals below the main one, whatever Λ is.
+    both = np.array([basis.selection(model.drift), basis.reproduction(model.coalescent)])
+    both = both[:, :1:-1, :1:-1].transpose(0, 2, 1)
+    rows, columns = np.nonzero(both.any(axis=0))
+    below, above = max((rows - columns).max(), 1), max((columns - rows).max(), 1)
+    bands = np.zeros((2, above + below + 1, len(y), 1))
+    bands[:, above + rows - columns, columns, 0] = both[:, rows, columns]
+
+    steps = math.ceil(effort * (1 + abs(epoch.growth) * span / 2))
+    slopes = _differentiation() * steps / span
+    lower, upper, stage = below * _STAGES, above * _STAGES, np.arange(_STAGES)
+    fixed = np.zeros((2 * lower + upper + 1, len(y), _STAGES))  # as LAPACK stores a band
+    fixed[lower + upper + stage[:, None] - stage, :, stage] = slopes[..., None]
+    fixed[lower::_STAGES] -= bands[0]
+    fixed, y = np.asfortranarray(fixed.reshape(len(fixed), -1)), y[::-1]
+    for step in range(steps):
+        speeds = np.exp(epoch.growth * span * (1 - (step + _POINTS) / steps))
+        matrix = fixed.copy(order="F")
+        matrix[lower::_STAGES] -= (speeds * bands[1]).reshape(above + below + 1, -1)
+        right = basis.slope[:1:-1, None] + np.outer(y, slopes.sum(axis=1))
+        y = lapack.dgbsv(lower, upper, matrix, right.ravel(), overwrite_ab=True)[2]
+        y = y[_STAGES - 1 :: _STAGES]
+    return y[::-1]
