@@ -21,7 +21,16 @@ from .gth import MAX_WORK
 from .invariant_mean import invariant, largest_error, out_of_reach
 from .level_system import largest_cut, level, polynomial, raised, require_room, stacked
 from .sample_levels import ended_by
-from .uniformisation import Past, TimeStep, advance, attempts, carried, schedule, steps_to
+from .uniformisation import (
+    Past,
+    TimeStep,
+    advance,
+    attempts,
+    best_steps,
+    carried,
+    schedule,
+    steps_to,
+)
 
 Answer = tuple[FloatArray, FloatArray]  # values and errors
 Vectors = list[FloatArray]  # each a V_0, with entries in [0, 1]
@@ -35,6 +44,25 @@ def evolved(
     return expectations(epochs, list(np.eye(n + 1) if v is None else v.T), x, t, tol)
 
 
+def fixation(epochs: list[Epoch], x: FloatArray, tol: float) -> Answer:
+    """h(x) = E_x[h_late(X_T)], where T is the last change and ``tol`` is relative.
+
+    So V starts from the mean of the last epoch's V_∞, and runs back through the earlier ones.
+    """
+    late, aim = epochs[-1].model, max(tol * x.min() / 100, 1e-13)  # h is often near x
+    if not out_of_reach(late):
+        mean = invariant(late, aim, work=MAX_WORK / 4)
+        if steps := best_steps(_past(epochs, epochs[-1].start), mean.law.pmf[: mean.cut], aim):
+            low = combined(polynomial(carried(steps, mean.low[:, None])), x)[:, 0]
+            return low, largest_error(mean) + steps[-1].lost[-1] + steps[-1].rounding * low
+    return np.full(len(x), 0.5), np.full(len(x), 0.5)
+
+
+def _past(epochs: list[Epoch], t: float) -> Past:
+    """The epochs as the dual meets them, looking back from the time t."""
+    return [(epoch.model, t - epoch.start) for epoch in reversed(epochs) if epoch.start < t]
+
+
 def expectations(
     epochs: list[Epoch], starts: Vectors, x: FloatArray, t: FloatArray, tol: float
 ) -> Answer:
@@ -43,8 +71,8 @@ def expectations(
     # One run serves all times in the first epoch. Each later time has a past of its own.
     runs = np.where(t <= epochs[0].end, t.max(where=t <= epochs[0].end, initial=0), t)
     for now in np.unique(runs):
-        rows, past = runs == now, [(e.model, now - e.start) for e in epochs[::-1] if e.start < now]
-        values[rows], errors[rows] = _best(past, starts, x[rows], t[rows], tol)
+        rows = runs == now
+        values[rows], errors[rows] = _best(_past(epochs, now), starts, x[rows], t[rows], tol)
     return np.clip(values, 0, 1), errors
 
 
@@ -85,7 +113,7 @@ def _by_rows(
     for time in np.unique(t):
         at = x[t == time]
         # Rows allow no forecast, so they get twice the work.
-        if not (steps := steps_to(past, top, len(at), time, tol, 2 * work)):
+        if not (steps := steps_to(past, np.eye(top)[-1], len(at), time, tol, 2 * work)):
             break
         bases = np.hstack([basis(n, at) for n in range(1, steps[-1].cut + 1)]).T
         laws, lost = carried(steps, bases, transposed=True)[level(top)], steps[-1].lost[-1]
@@ -99,7 +127,8 @@ def _by_columns(
 ) -> Answer:
     """Follow each v through all the times, and forecast the late ones once L has settled."""
     (values, errors), top = np.full((2, len(x), len(starts)), 0.5), max(map(len, starts)) - 1
-    time_steps = schedule(past, top, len(starts), np.unique(t), tol, work)
+    # L is monotone in its start (Remark 5.8), so the longest start loses the most.
+    time_steps = schedule(past, np.eye(top)[-1], len(starts), np.unique(t), tol, work)
     harmonic, begin, before = cache(lambda: _harmonic(past[-1][0], tol)), 0.0, math.inf
     for time_step, means, matrix in advance(time_steps, stacked(starts, top)):
         end = time_step.times[-1]

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import chain, islice
+from itertools import accumulate, chain, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -91,12 +91,18 @@ def carried(steps: list[TimeStep], state: FloatArray, *, transposed: bool = Fals
     return state
 
 
+def best_steps(past: Past, law: FloatArray, tol: float) -> list[TimeStep]:
+    """Steps for one column through the whole past, at the first aim that they reach, if any."""
+    plans = (steps_to(past, law, 1, past[-1][1], *aim) for aim in attempts(tol))
+    return next(filter(None, plans), [])
+
+
 def steps_to(
-    past: Past, top: int, columns: int, t: float, tol: float, work: float
+    past: Past, law: FloatArray, columns: int, t: float, tol: float, work: float
 ) -> list[TimeStep]:
     """All the steps of the `schedule` for one time, or none if they do not get there."""
     time_steps = []
-    for time_step in schedule(past, top, columns, np.array([t]), tol, work):
+    for time_step in schedule(past, law, columns, np.array([t]), tol, work):
         time_steps.append(time_step)
         if time_step.settled and t > 2 * time_step.horizon:
             break
@@ -104,14 +110,14 @@ def steps_to(
 
 
 def schedule(
-    past: Past, top: int, columns: int, times: FloatArray, tol: float, work: float
+    past: Past, law: FloatArray, columns: int, times: FloatArray, tol: float, work: float
 ) -> Iterator[TimeStep]:
-    """Steps for so many ``columns`` of at most ``top`` leaves, through the increasing ``times``.
+    """Steps for so many ``columns``, from this ``law`` of L through the increasing ``times``.
 
     If L neither reaches the last time nor settles with a loss below ``tol``, they end at the last
     time that it does reach so, and there may be none.
     """
-    time_steps, ahead, useful = _time_steps(past, top, columns, times, tol, work), [], 0
+    time_steps, ahead, useful = _time_steps(past, law, columns, times, tol, work), [], 0
     for time_step in time_steps:
         ahead.append(time_step)
         if np.isin(time_step.times[time_step.lost <= tol], times).any():
@@ -124,14 +130,14 @@ def schedule(
 
 
 def _time_steps(
-    past: Past, top: int, columns: int, times: FloatArray, tol: float, work: float
+    past: Past, law: FloatArray, columns: int, times: FloatArray, tol: float, work: float
 ) -> Iterator[TimeStep]:
-    largest = min(largest_cut(model) for model, _ in past)
+    top, largest = len(law), min(largest_cut(model) for model, _ in past)
     if top > largest:
         return
     margin, steps = 2 + 2 * max(largest_gain(model) for model, _ in past), cache(_leaf_step)
-    # L is monotone in its start (Remark 5.8), so the longest start loses the most.
-    cut, law, floor, assembled = min(top + margin + 8, largest), np.eye(top)[-1], 2, None
+    cut, floor = min(top + margin + 8, largest), 2
+    assembled: tuple[Model, int] | None = None
     now = lost = spent = jumps = of_rates = 0.0
     while now < times[-1]:
         model, change = next(epoch for epoch in past if epoch[1] > now)
@@ -154,7 +160,9 @@ def _time_steps(
             continue
         if lost + laws[-1, 0] > _LARGEST_LOSS:
             return
-        spent, jumps, assembled = spent + cost + setup, jumps + rate * (end - now), (model, cut)
+        # The time of a change is rounded too, which matters if a brief epoch has high rates.
+        jumps += rate * (end if assembled and assembled[0] is not model else end - now)
+        spent, assembled = spent + cost + setup, (model, cut)
         if not is_sparse(model):  # where it is, the rates of mergers are right to rounding
             of_rates = max(of_rates, top * rate_error(model.coalescent, cut))
         kept, law = len(law), laws[:-1, -1]
@@ -206,13 +214,9 @@ def poisson(means: FloatArray) -> FloatArray:
 def mixture(step: Any, start: FloatArray, weights: FloatArray) -> FloatArray:
     """Σ_k weights[j, k] step^k start, with j along a new last axis."""
 
-    def powers(power: FloatArray) -> Iterator[FloatArray]:
-        while True:
-            yield power
-            power = step @ power
-
-    total, sequence = np.zeros((len(weights), start.size)), powers(start)
+    total = np.zeros((len(weights), start.size))
+    powers = accumulate(repeat(step), lambda power, matrix: matrix @ power, initial=start)
     for k in range(0, weights.shape[1], 32):
         block = weights[:, k : k + 32]
-        total += block @ np.array(list(islice(sequence, block.shape[1]))).reshape(-1, start.size)
+        total += block @ np.array(list(islice(powers, block.shape[1]))).reshape(-1, start.size)
     return total.T.reshape(*start.shape, -1)

@@ -16,7 +16,7 @@ from ...polynomials import combined
 from .._solvers.gth import affordable_cut
 from .._solvers.invariant_mean import invariant, largest_error
 from .._solvers.level_system import first, labels, level
-from .._solvers.uniformisation import attempts, carried, steps_to
+from .._solvers.uniformisation import best_steps, carried
 
 
 @dataclass(frozen=True, repr=False)
@@ -191,8 +191,7 @@ def mean_at(model: Model, v: ArrayLike, t: float, *, tol: float = 1e-8) -> Level
     means, law = np.append(np.zeros(first(top)), start), 1.0 * (np.arange(top) == top - 1)
     if t == 0:
         return LevelMeans(0.0, Estimate(means, 0, "dual"), Estimate(law, 0, "dual"), (least, most))
-    plans = (steps_to([(model, t)], top, 1, t, *aim) for aim in attempts(tol / max(size, 1)))
-    if not (time_steps := next(filter(None, plans), None)):
+    if not (time_steps := best_steps([(model, t)], law, tol / max(size, 1))):
         raise ModelError(
             f"t = {t:g} is out of reach: before then the leaves outgrow the largest cut, or the "
             "budget of work is spent",
