@@ -40,7 +40,8 @@ def whole_ticks(axis: Axis, most: Any = 6) -> None:
 
 def legend_above(ax: Axes, room: float, columns: int = 2, handle: float = 1) -> None:
     """Put the legend in a strip of its own, ``room`` times as high as the curves below it."""
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high + room * (high - low))
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(ax.get_ylim())
+    ax.set_ylim(*scale.inverted().transform([low, high + room * (high - low)]))
     spacing = {"handlelength": handle, "columnspacing": 1, "borderaxespad": 0}
     ax.legend(loc="upper center", ncols=columns, **spacing)
