@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -17,6 +18,7 @@ from bernstein.questions import QUESTIONS
 from bernstein.questions.comparison import digits_tested
 from bernstein.questions.routing import Question
 
+from . import histories
 from .cases import Case
 
 TOL = 1e-8
@@ -133,7 +135,36 @@ def examine(case: Case, *, simulate: bool) -> Record:
     for number, asked in enumerate(everything := questions(case)):
         turn = (number + case.index // 5) % len(everything)  # the dearer checks take turns
         _examine_question(record, asked, model, simulate=simulate, scale=turn < 2)
+    if case.index % 3 == 2:
+        _examine_histories(record, case)
     return record
+
+
+def _examine_histories(record: Record, case: Case) -> None:
+    """Set the forward route against the dual with its clock reversed."""
+    future, past = (histories.draw(case, past=past) for past in (False, True))
+    x, t, n = np.array(case.x), 1.5 * future.times[-1], case.n + 2
+    for name, arguments in [
+        ("sample_distribution", (future, x, n, t)),
+        ("moment", (future, x, n, t / 2)),
+        ("fixation_probability", (future, x)),
+        ("frequency_spectrum", (past, n)),
+    ]:
+        label, ask = f"{name}, with a history", partial(getattr(bd, name), *arguments)
+        best, warned = record.call(label, ask)
+        points = {"x": x} if arguments[0] is future else {}
+        _grade(
+            record,
+            Asked(QUESTIONS.get(name, QUESTIONS["expectation"]), points),
+            label,
+            best,
+            warned,
+        )
+        if best is not None and best.method != "exact":
+            forward, _ = record.call(f"{label}, forward", partial(ask, method="forward"))
+            second = partial(ask, method="dual") if points else partial(histories.spectrum, past, n)
+            dual, _ = record.call(f"{label}, dual", second)
+            record.compare("history", label, forward, dual)
 
 
 def _examine_question(
@@ -149,7 +180,7 @@ def _examine_question(
             bad = np.isnan(value) | np.isnan(answer.error) | (value < 0)
             record.check("range", bad | (value > 1) & is_probability, f"{name} {label}: {answer!r}")
         if label == "auto":
-            _grade(record, asked, answer, warned)
+            _grade(record, asked, name, answer, warned)
         return answer
 
     best = ask("auto", model)
@@ -179,13 +210,15 @@ def _examine_question(
         record.compare("decomposition", name, best, other)
 
 
-def _grade(record: Record, asked: Asked, answer: bd.Estimate | None, warned: bool) -> None:
+def _grade(
+    record: Record, asked: Asked, name: str, answer: bd.Estimate | None, warned: bool
+) -> None:
     """Mark each "auto" answer as met, warned or refused; a silent miss is a fault."""
     points = asked.arguments["x"].tolist() if "x" in asked.arguments else [None]
     if answer is None:
-        record.auto += [(asked.name, point, "refused") for point in points]
+        record.auto += [(name, point, "refused") for point in points]
         return
     met = (np.reshape(asked.question.misses(answer), (len(points), -1)) <= TOL).all(axis=1)
-    record.check("silent", ~met & (not warned), f"{asked.name}: {answer!r}")
+    record.check("silent", ~met & (not warned), f"{name}: {answer!r}")
     grades = np.where(met, "exact" if answer.method == "exact" else "met", "warned").tolist()
-    record.auto += [(asked.name, *pair) for pair in zip(points, grades, strict=True)]
+    record.auto += [(name, *pair) for pair in zip(points, grades, strict=True)]

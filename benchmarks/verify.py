@@ -30,6 +30,7 @@ CHECKS = {
     "mirror": "h(x; d) differs from 1 − h(1−x; d̄)",
     "scaling": "scaling d and Λ together does more than rescale time",
     "decomposition": "another decomposition gives another answer",
+    "history": "under a history, the forward route and the reversed dual disagree",
     "silent": '"auto" misses `tol` without a warning',
     "range": "NaN, or a value outside its range",
     "crash": "a crash, or a warning other than `AccuracyWarning`",
@@ -52,7 +53,8 @@ def _work(index: int) -> dict[str, Any]:
 
 def _results_file() -> Path:
     package = (ROOT / "bernstein").rglob("*.py")
-    sources = sorted([*package, ROOT / "benchmarks/cases.py", ROOT / "benchmarks/examine.py"])
+    own = (ROOT / "benchmarks" / f"{name}.py" for name in ("cases", "histories", "examine"))
+    sources = sorted([*package, *own])
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     return ROOT / "build" / f"verify-{digest[:12]}.jsonl"
 
