@@ -21,7 +21,7 @@ LEAST_COPIES = 3  # of the rarer type, expected in the largest sample
 _LEAST_SAMPLE = 16
 _LOWEST_LOGIT = -48  # a factor that changes below it has a fractional power, which is not removed
 _LEAST_ORDER = 2
-_MARGIN = 5
+_MARGIN = 5  # an order's error, as a multiple of its distance from the neighbouring orders
 _AGREEMENT = 0.3  # the largest error, as a share of what extrapolation adds, that is believed
 _MIXTURE_MARGIN = 0.03  # the share of it that the powers may miss, when Λ is a sum
 _LARGEST_ERROR = 0.05  # an error in a probability that shows the sample to be too small
@@ -89,7 +89,7 @@ def extrapolate(
     rows, best = np.arange(len(values)), spreads.argmin(axis=1)
     limit, spread = limits[rows, best], spreads[rows, best]
     added = limit - last[:, 0]
-    if _parts(coalescent) > 1:
+    if _parts(coalescent) > 1:  # the remainder then has terms that are no powers of n
         spread = 3 * spread + _MIXTURE_MARGIN * np.abs(added)
 
     # Orders may differ by what the inputs' errors explain, as long as that is small. Near an end
