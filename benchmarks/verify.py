@@ -19,11 +19,12 @@ from typing import Any
 from scipy.stats import binomtest
 from tqdm import tqdm
 
+from . import functions
 from .cases import draw
 from .examine import examine
 
 ROOT = Path(__file__).resolve().parent.parent
-FIRST = 50_000  # the error estimates were tuned on models below this, which so are no evidence
+FIRST = 70_000  # the error estimates were tuned on models below this, which so are no evidence
 HANG = 180  # CPU seconds; a call that is still running when its model has used them has hung
 CHECKS = {
     "routes": "two deterministic routes disagree beyond their errors",
@@ -134,7 +135,8 @@ def main() -> None:
         for record in tqdm(pool.imap_unordered(_work, todo), total=len(todo), disable=None):
             print(json.dumps(record), file=file, flush=True)
             done[record["case"]["index"]] = record
-    sys.exit(0 if summarise([done[index] for index in wanted]) else 1)
+    held = summarise([done[index] for index in wanted])
+    sys.exit(0 if functions.verify(options.models // 3, options.first) and held else 1)
 
 
 if __name__ == "__main__":
