@@ -41,20 +41,78 @@ def herd(aA: float, aa: float) -> bd.Population:
     return bd.Population(2500, fitness=fitness, mutation=1e-6, generation_time=5)
 
 
-def by_expm(series: TimeSeries, population: bd.Population, states: int = 1001) -> float:
-    """The usual way: a birth-and-death chain on an even grid, and a dense expm for each gap."""
-    x, model = np.linspace(0, 1, states), population.model
+def dense_chain(population: bd.Population) -> tuple[np.ndarray, np.ndarray]:
+    """The usual way: the 1,001 states of a birth-and-death chain on an even grid, and its rates."""
+    x, model = np.linspace(0, 1, 1001), population.model
     mean = model.drift(x) + float(model.mutation[0]) * (1 - x) - float(model.mutation[1]) * x
     spread, push = x * (1 - x) / (2 * x[1] ** 2), mean / (2 * x[1])
     up, down = spread + push, spread - push
     up[0], down[-1] = 2 * push[0], -2 * push[-1]
     rates = np.diag(up[:-1], 1) + np.diag(down[1:], -1)
-    rates -= np.diag(rates.sum(axis=1))
+    return x, rates - np.diag(rates.sum(axis=1))
+
+
+def by_expm(series: TimeSeries, population: bd.Population) -> float:
+    """One locus on that chain, with an expm for each gap."""
+    x, rates = dense_chain(population)
     unit = population.generations * population.generation_time
-    gaps, u = np.diff(series.times, prepend=ORIGIN["since"]) / unit, np.ones(states)
+    gaps, u = np.diff(series.times, prepend=ORIGIN["since"]) / unit, np.ones(x.size)
     for gap, k, n in zip(gaps[::-1], series.counts[::-1], series.sizes[::-1], strict=True):
         u = expm(gap * rates) @ (binom.pmf(k, n, x) * u)
     return float(np.log(np.interp(ORIGIN["start"], x, u)))
+
+
+def dense_sweep(series: TimeSeries, population: bd.Population) -> np.ndarray:
+    """All loci on that chain, from the uniform start: one expm, and a product for each date."""
+    x, rates = dense_chain(population)
+    step, gaps = expm(rates / population.generations), np.diff(series.times, prepend=0).astype(int)
+    step[np.abs(step) < 1e-100] = 0  # or numbers below a float's range would slow the products
+    moves = {gap: np.linalg.matrix_power(step, gap).T for gap in set(gaps)}
+    pairs, which = np.unique(series.counts + 1j * series.sizes, return_inverse=True)
+    table, u = binom.pmf(pairs.real[:, None], pairs.imag[:, None], x), 1
+    for gap, column in zip(gaps[::-1], which.reshape(series.counts.shape).T[::-1], strict=True):
+        u = (u * table[column]) @ moves[gap]
+    return np.log(np.trapezoid(u, x))
+
+
+def britons(s: float) -> bd.Population:
+    """The population of the ancient Britons' study of lactase."""
+    return bd.Population(5000, s=s, mutation=1.25e-8)
+
+
+def ancient(loci: int = 450) -> TimeSeries:
+    """That study's design: 520 people on 94 dates in 130 generations, with one copy read of each.
+
+    As around a sweep, a fifth of the loci are carried up or down. Some are read in few people.
+    """
+    rng = np.random.default_rng(21)
+    dates = np.sort(np.append(0, rng.choice(np.arange(1, 130), 93, replace=False)))
+    people = 1 + rng.multinomial(520 - 94, rng.dirichlet(np.full(94, 0.3)))
+    x = 0.05 + 0.9 * rng.beta(0.7, 1.5, loci)
+    s, path = rng.normal(0, 0.04, loci) * (rng.random(loci) < 0.2), []
+    for _ in range(130):
+        path.append(x)
+        x = rng.binomial(10_000, x + s / 2 * x * (1 - x)) / 10_000
+    sizes = rng.binomial(people, 0.01 + 0.78 * rng.beta(1.3, 0.8, (loci, 1)))
+    return TimeSeries(dates, rng.binomial(sizes, np.transpose(path)[:, dates]), sizes)
+
+
+def against_dense(series: TimeSeries, sweeps: int = 51) -> str:
+    """The rows that set a scan of s from -1 to 1 against a grid of s from -0.1 to 0.1."""
+    grid = np.linspace(-0.1, 0.1, sweeps)
+    with warnings.catch_warnings():  # the start is not uniform
+        warnings.simplefilter("ignore", bd.AccuracyWarning)
+        ((ours, fits),) = race(lambda: inference.scan(series, britons, s=(-1, 1)), rounds=3)
+    ((theirs, values),) = race(lambda: [dense_sweep(series, britons(s)) for s in grid], rounds=1)
+    neutral = np.array([row.neutral_log_likelihood for row in fits.values()])
+    everywhere = series.sizes[:, 0] > 0  # the others start later in a scan than on the chain
+    gap = np.nanmedian(np.abs(values[sweeps // 2] - neutral)[everywhere])
+    return (
+        f"| {len(fits)} loci on {series.times.size} dates by {sweeps} sweeps of 1,001 states "
+        f"| {theirs:.0f} s | | {gap:.0e} at s = 0 for the median locus |\n"
+        f"| The same by `scan` | {ours:.1f} s | {theirs / ours:.0f} times faster "
+        f"| stated {np.nanmax([row.error for row in fits.values()]):.0e} at most |"
+    )
 
 
 def genome(loci: int) -> TimeSeries:
@@ -85,8 +143,8 @@ def command(series: TimeSeries) -> tuple[float, float]:
     return seconds, memory / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def main() -> None:
-    """Print the table."""
+def main(loci: int = 10_000) -> None:
+    """Print the table. Its last row has so many ``loci``."""
     whole = inference.read_time_series(inference.example_file("horses"))["ASIP"]
     asip = TimeSeries(whole.times[1:], whole.counts[1:], whole.sizes[1:])
     print("| Work | Processor time | Compared | Error |\n|---|---|---|---|")
@@ -125,11 +183,35 @@ def main() -> None:
         f"| stated {near:.0e} at most, within 10 of the best |"
     )
 
-    seconds, megabytes = command(genome(10_000))
+    print(against_dense(ancient()))
+
+    deep = TimeSeries(50 * np.arange(5), [156, 390, 867, 1575, 2251], 3000)
+    shallow = TimeSeries(many.times, many.counts[:500], 40)
+    mixed = TimeSeries(
+        many.times,
+        np.vstack([shallow.counts, [20, 18, 14_000, 22, 19, 25]]),
+        np.vstack([shallow.sizes, [40, 40, 30_000, 40, 40, 40]]),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bd.AccuracyWarning)
+        (alone, fits), (without, _), (with_it, _) = race(
+            lambda: inference.scan(deep, lambda s: bd.Population(1e7, ploidy=1, s=s), s=(-1, 1)),
+            lambda: inference.scan(shallow, lambda s: bd.Population(2500, s=s), s=(-0.4, 0.4)),
+            lambda: inference.scan(mixed, lambda s: bd.Population(2500, s=s), s=(-0.4, 0.4)),
+            rounds=1,
+        )
     print(
-        f"| `bernstein fit` on 10,000 loci | {seconds:.0f} s | {megabytes:.0f} MB at the peak | |"
+        f"| `scan` of one locus of depth 3,000 in 10^7 haploids | {alone:.1f} s | "
+        f"| stated {fits[0].error:.0e} |\n"
+        f"| 500 loci of depth 40, and one with a sample of 30,000 | {with_it:.1f} s "
+        f"| {without:.1f} s without it | |"
+    )
+
+    seconds, megabytes = command(genome(loci))
+    print(
+        f"| `bernstein fit` on {loci:,} loci | {seconds:.0f} s | {megabytes:.0f} MB at the peak | |"
     )
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

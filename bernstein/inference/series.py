@@ -15,9 +15,10 @@ from .._common.floats import FloatArray, frozen
 from .._common.value import Value
 from ..errors import MissedTolerance, ModelError, located, warn
 from ..estimate import Estimate
-from ..forward._solvers.hidden_markov import Samples, Start, log_likelihood
-from ..history import epochs
-from ..model import Model, require
+from ..forward._solvers.hidden_markov.samples import Samples, Start
+from ..forward._solvers.hidden_markov.sweep import log_likelihood
+from ..history import History, epochs
+from ..model import Model
 from ..population import Population
 
 MAX_COPIES = 10**5
@@ -36,7 +37,8 @@ class TimeSeries(Value, Table):
         When the samples were taken, running forward, in the unit of the population's
         ``generation_time``. The samples are put in order of time.
     counts : array
-        The copies of type a in each sample, as [time] or [locus, time].
+        The copies of type a in each sample, as [time] or [locus, time]. Under one name in a
+        `scan`, the rows are the replicates of one locus.
     sizes : int or array
         The copies in each sample: twice the number of diploids. It broadcasts to ``counts``.
         Where a locus was not sampled give size 0, or NaN for the count.
@@ -90,9 +92,9 @@ class TimeSeries(Value, Table):
 
     def log_likelihood(
         self,
-        population: Population | Model,
+        population: Population | Model | History,
         *,
-        start: str | float = "uniform",
+        start: str | float | tuple[float, float] = "uniform",
         since: float | None = None,
         tol: float = 1e-6,
     ) -> Estimate:
@@ -104,11 +106,13 @@ class TimeSeries(Value, Table):
 
         Parameters
         ----------
-        population : Population or Model
-            With a `Model`, the times are on the model's own clock.
-        start : "uniform", "stationary" or float
-            The law of the frequency of a at the time ``since``, or that frequency itself.
-            "stationary" needs mutation in both directions.
+        population : Population, Model or History
+            With a `Model`, the times are on the model's own clock. A `History` of either kind
+            changes at times on the same scale as the samples'.
+        start : "uniform", "stationary", float or (a, b)
+            The law of the frequency of a at the time ``since``, or that frequency itself. A pair
+            is the Beta law, with a density like x^(a-1) (1-x)^(b-1). "stationary" needs mutation
+            in both directions; under a history it is the law of the first epoch, carried on.
         since : float, optional
             By default the time of each locus's first sample. Earlier samples are left out, with
             a warning.
@@ -173,37 +177,53 @@ def check_sample(count: float, size: float) -> None:
         )
 
 
-def clock(population: Any, series: Sequence[TimeSeries]) -> tuple[Model, float]:
-    """The model, and the length of its unit of time in the unit of the samples' times."""
-    if not isinstance(population, Population | Model):
+def clock(population: Any, series: Sequence[TimeSeries]) -> tuple[Any, float]:
+    """The model or its history, and the length of its unit of time in that of the samples."""
+    members = population.models if isinstance(population, History) else [population]
+    if not isinstance(members[0], Population | Model):
         raise ModelError(
             f"{checks.shown(population)} is no population",
             "give one such as Population(2500, s=0.01, generation_time=5).",
         )
     in_generations = any(one.in_generations for one in series)
-    if isinstance(population, Model):
+    if isinstance(members[0], Model):
         if in_generations:
             raise ModelError("the times are generations, which a Model lacks", "give a Population.")
-        return require(population, mutation=True), 1
-    if in_generations and population.generation_time != 1:
-        raise ModelError(
-            "the times are already generations, so a generation time of "
-            f"{population.generation_time:g} has nothing to convert",
-            "leave it out, or call the column 'year' if it holds years.",
-        )
-    return population.model, population.generations * population.generation_time
+        return population, 1
+    for member in members:
+        if in_generations and member.generation_time != 1:
+            raise ModelError(
+                "the times are already generations, so a generation time of "
+                f"{member.generation_time:g} has nothing to convert",
+                "leave it out, or call the column 'year' if it holds years.",
+            )
+    today = epochs(population, 0)[0].model
+    return population.model, today.generations * today.generation_time
 
 
-def read_start(start: Any, model: Model) -> Start:
+def read_start(start: Any, model: Model | History) -> Start:
     """Check the law at the start."""
+    if isinstance(start, str) and "," in start:
+        start = start.strip("()[] ").split(",")
+    if isinstance(start, tuple | list | np.ndarray) and np.size(start) == 2:
+        a, b = (
+            checks.real(v, "each of a Beta start's a and b", least=1e-6, most=1e6) for v in start
+        )
+        return a, b
     if not (isinstance(start, str) and start[:1].isalpha()):
         return checks.frequency(start, "start")
     if start not in ("uniform", "stationary"):
         raise ModelError(
             f"start = {checks.shown(start)} is not known",
-            "give 'uniform', 'stationary' or a frequency such as 0.0002.",
+            "give 'uniform', 'stationary', a frequency such as 0.0002, or the (a, b) of a Beta "
+            "law. Only fit_file takes 'fit'.",
         )
-    if start == "stationary" and not all(model.mutation):
+    if start == "stationary" and (first := epochs(model)[0]).growth:
+        raise ModelError(
+            "a population that has always grown has no stationary law",
+            "give the growth a since, or give another start.",
+        )
+    if start == "stationary" and not all(first.model.mutation):
         raise ModelError(
             "start = 'stationary' needs mutation in both directions, or one type is lost for good",
             "give both rates, or another start.",
@@ -213,56 +233,95 @@ def read_start(start: Any, model: Model) -> Start:
 
 def stacked(series: Sequence[TimeSeries], since: Any) -> Samples:
     """The samples of all loci in one array, each locus's from its start."""
-    edges = np.cumsum([0, *(one.counts.size // one.times.size for one in series)])
-    arrays = np.zeros((3, edges[-1], max(one.times.size for one in series)))
-    for one, low, high in zip(series, edges, edges[1:], strict=False):
-        for array, given in zip(arrays, (one.times, one.counts, one.sizes), strict=True):
-            array[low:high, : one.times.size] = given
-    used = arrays[2] > 0
+    lengths = [one.times.size for one in series for _ in range(one.counts.size // one.times.size)]
+    rows = np.repeat(np.arange(len(lengths)), lengths)
+    times = np.concatenate([np.resize(one.times, one.counts.size) for one in series])
+    pairs = np.concatenate([(one.counts + 1j * one.sizes).ravel() for one in series])
+    used = pairs != 0
     if since is not None:
         since = checks.real(since, "since")
-        early = used & (arrays[0] < since)
+        early = used & (times < since)
         used &= ~early
         if early.any() and not used.any():
             raise ModelError(
-                f"since = {since:g} is after the last sample, at {arrays[0][early].max():g}",
+                f"since = {since:g} is after the last sample, at {times[early].max():g}",
                 "times run forward, so a date in years ago is negative.",
             )
         if early.any():
             warn(
                 f"samples from before since = {since:g} are left out ({early.sum():,} in all, "
-                f"{np.count_nonzero(arrays[1][early]):,} of them with type a)",
+                f"{np.count_nonzero(pairs[early].real):,} of them with type a)",
                 "to use them, give an earlier since.",
             )
-    order = np.argsort(~used, axis=1, kind="stable")[:, : max(used.sum(axis=1).max(), 1)]
-    times, counts, sizes = np.take_along_axis(arrays * used, order[None], axis=2)
-    first = times[:, :1] if since is None else np.full((len(times), 1), since)
-    times = np.maximum.accumulate(np.hstack([first, np.where(sizes > 0, times, first)]), axis=1)
-    return Samples(times, counts, sizes)
+    rows, times, (pairs, kinds) = rows[used], times[used], _distinct(np.append(0, pairs[used]))
+    # On the union of their dates, loci share each gap and its matrix. That pays unless the union
+    # is far longer than any series. A date that comes twice in a series is there twice.
+    dates, columns = _distinct(times + 1j * _ranks(rows + 1j * times))
+    if not (shared := 0 < len(dates) <= 4 * max(lengths)):
+        columns = _ranks(rows)
+    table = np.zeros((len(lengths), columns.max(initial=0) + 1), dtype=int)
+    when = np.tile(dates.real, (len(table), 1)) if shared else np.full(table.shape, -np.inf)
+    table[rows, columns], when[rows, columns] = kinds[1:], times
+    first = np.where(table > 0, when, times.max(initial=0)).min(axis=1) if since is None else since
+    when = np.maximum.accumulate(np.insert(when, 0, first, axis=1), axis=1)
+    return Samples(when, table, np.array([pairs.real, pairs.imag]))
+
+
+def _distinct(values: NDArray[Any]) -> Any:
+    return np.unique(values, return_inverse=True)
+
+
+def _ranks(ordered: NDArray[Any]) -> NDArray[Any]:
+    """How many equal entries come before each one."""
+    return np.arange(len(ordered)) - np.searchsorted(ordered, ordered)
 
 
 def evaluate(
-    model: Model, unit: float, samples: Samples, start: Start, tol: float
+    model: Model | History,
+    unit: float,
+    samples: Samples,
+    start: Start,
+    tol: float,
+    floor: Any = -np.inf,
 ) -> tuple[FloatArray, FloatArray, str | None]:
-    """Each locus's log-likelihood and error, and the reason for any -inf."""
-    if (longest := np.diff(samples.times).max(initial=0) / unit) > _LONGEST:
+    """Each locus's log-likelihood and error, and the reason for any -inf.
+
+    A value below its ``floor`` may be rough: then only value + error, as a bound, holds.
+    """
+    times = samples.times
+    if start == "stationary":  # it held in the first epoch, and has moved on since
+        times = np.c_[np.minimum(times[:, 0], unit * epochs(model)[0].end), times[:, 1:]]
+    if (longest := np.diff(times).max() / unit) > _LONGEST:
         raise ModelError(
             f"a gap between samples is {longest:.3g} units of the model's time, past the limit of "
             f"{_LONGEST:g}",
             "check the unit of the times, and generation_time.",
         )
-    times, counts, sizes, _ = samples = samples._replace(unit=unit)
-    value, error, reason = np.where(sizes.any(axis=1), np.nan, 0), np.zeros(len(sizes)), None
+    since = -np.inf if start == "stationary" else times.min() / unit
+    samples, eras = (
+        samples._replace(times=times, unit=unit),
+        epochs(model, since, times.max() / unit),
+    )
+    value, error, reason = (
+        np.where(samples.kinds.any(axis=1), np.nan, 0),
+        np.zeros(len(times)),
+        None,
+    )
     if start in (0, 1):  # then data may be certain, or impossible
-        absent, rate = ("a", model.mutation[0]) if start == 0 else ("A", model.mutation[1])
-        still = (times[:, 1:] == times[:, :1]) | (rate == 0)
+        rates = [float(era.model.mutation[start == 1]) for era in eras]
+        arisen = np.sum(
+            [rate * samples.gaps(e) for rate, e in zip(rates, eras, strict=True)], axis=0
+        )
+        still = arisen.cumsum(axis=1) == 0
         value[still.all(axis=1)] = 0
-        value[(still & (counts != start * sizes)).any(axis=1)] = -np.inf
+        value[(still & (samples.counts != start * samples.sizes)).any(axis=1)] = -np.inf
         if np.isinf(value).any():
-            cause = "no time has passed" if rate else "no mutation makes it"
+            absent = "a" if start == 0 else "A"
+            cause = "no time has passed" if all(rates) else "no mutation makes it"
             reason = f"a sample holds type {absent}, which is absent at the start, and {cause}"
     if (loci := np.isnan(value)).any():
-        value[loci], error[loci] = log_likelihood(epochs(model), samples.of(loci), start, tol)
+        floor = np.broadcast_to(floor, loci.shape)[loci]
+        value[loci], error[loci] = log_likelihood(eras, samples.of(loci), start, tol, floor)
     return value, error, reason
 
 

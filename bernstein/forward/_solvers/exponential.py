@@ -7,7 +7,6 @@ which of the squares to apply, and Taylor's series covers the remainder.
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..._common.floats import FloatArray
 
 _DEGREE = 5  # of Taylor's series, over a step in which ‖tA‖ ≤ 1/64
 _CALL = 2**16  # multiplications that take as long as one call of numpy
-_MAX_STORED = 2**23  # numbers in the matrices of whole times
+_MAX_WHOLE = 32  # matrices of whole times
 
 
 class Exponential:
@@ -30,33 +29,32 @@ class Exponential:
         self._step = 2.0 ** -math.ceil(6 + math.log2(np.abs(matrix).sum(axis=1).max()))
         self._squares: list[FloatArray] = []
         self._whole: dict[float, FloatArray] = {}
-        self._spent: Counter[float] = Counter()
+
+    def prepare(self, times: FloatArray) -> None:
+        """Form exp(tA) for the common times of the calls to come, a row of ``times`` for each."""
+        size = len(self._matrix if self._frame is None else self._frame[0])
+        distinct, uses = np.unique(times[times > 0], return_counts=True)
+        # A call costs as much as a dozen more columns, and far more of a small matrix's.
+        common = distinct[uses * (1 + (12 + _CALL / size**2) / times.shape[1]) >= size]
+        for t in common.tolist():
+            if t not in self._whole and len(self._whole) < _MAX_WHOLE:
+                known = self._whole.items()
+                sums = (a @ b for r, a in known for s, b in known if abs(r + s - t) < 4e-16 * t)
+                if (whole := next(sums, None)) is None:
+                    whole = self._framed(np.eye(size), np.array([t]), False)
+                self._whole[t] = whole
 
     def apply(self, u: FloatArray, times: FloatArray, *, transposed: bool = False) -> FloatArray:
         """Take each column of u on by its own time."""
         if not (longest := times.max(initial=0)):
             return u
-        if ((times == longest) | (still := times == 0)).all():
-            moved = self._shared(u, longest, transposed)
-        else:
-            moved, rest = u.copy(), ~still
-            distinct, columns = np.unique(times, return_counts=True)
-            for t in distinct[(columns >= len(u)) & (distinct > 0)]:
-                moved[:, times == t] = self._shared(u[:, times == t], t, transposed)
-                rest &= times != t
-            moved[:, rest] = self._framed(u[:, rest], times[rest], transposed)
-        moved[:, still] = u[:, still]
+        if (whole := self._whole.get(longest)) is None:
+            moved = self._framed(u, times, transposed)
+            return np.where(times > 0, moved, u)
+        moved = (u.T @ (whole if transposed else whole.T)).T  # in the order of u's memory
+        if (rest := (times < longest).nonzero()[0]).size:
+            moved[:, rest] = self.apply(u[:, rest], times[rest], transposed=transposed)
         return moved
-
-    def _shared(self, u: FloatArray, t: float, transposed: bool) -> FloatArray:
-        """One time for all columns. It gets a matrix once stepping has cost as much as that."""
-        size = len(u)
-        if t not in self._whole:
-            self._spent[t] += u.shape[1] + _CALL // size**2
-            if self._spent[t] < size or len(self._whole) * size**2 > _MAX_STORED:
-                return self._framed(u, np.array([t]), transposed)
-            self._whole[t] = self._framed(np.eye(size), np.array([t]), False)
-        return (u.T @ (self._whole[t] if transposed else self._whole[t].T)).T
 
     def _framed(self, u: FloatArray, times: FloatArray, transposed: bool) -> FloatArray:
         if self._frame is None:
@@ -121,9 +119,8 @@ class PositiveExponential(Exponential):
 class LogExponential(PositiveExponential):
     """The same on logarithms, which is slow and cannot underflow."""
 
-    def apply(self, u: FloatArray, times: FloatArray, *, transposed: bool = False) -> FloatArray:
-        """Take each column of exp(u) on by its own time, and return the logarithm."""
-        return self._stepped(u, times, transposed)
+    def prepare(self, times: FloatArray) -> None:
+        """Nothing: a whole matrix would cost more than it saves."""
 
     def _first(self) -> FloatArray:
         return np.log(super()._first())
