@@ -99,6 +99,26 @@ def test_times_that_fall_are_pointed_out():
         assert reading.count("wrong sign") == caution
 
 
+def test_replicates_keep_their_own_times():
+    table = {"rep": list("ABAB"), "year": [0, 2, 5, 5], "count": [1, 2, 3, 4], "size": 9}
+    expected = TimeSeries([0, 2, 5], [[1, 0, 3], [0, 2, 4]], [[9, 0, 9], [0, 9, 9]])
+    assert read_time_series(table) == {"table": expected}
+
+
+def test_individuals_are_added_up():
+    table = {"year": [0, 5, 0], "count": [1, 2, 1], "size": [2, 2, 1]}
+    assert read_time_series(table)["table"] == TimeSeries([0, 5], [2, 2], [3, 2])
+    named = table | {"size": 4, "Sample ID": ["I1", "I2", "I3"]}
+    assert read_time_series(named)["table"] == TimeSeries([0, 5], [2, 2], [8, 4])
+
+
+@pytest.mark.parametrize("name", ["lactase", "flies"])
+def test_the_examples_lose_no_copy(name):
+    frame, loci = pd.read_csv(example_file(name)), read_time_series(example_file(name)).values()
+    assert sum(one.counts.sum() for one in loci) == frame["count"].sum()
+    assert sum(one.sizes.sum() for one in loci) == frame["size"].sum()
+
+
 def test_columns_are_read_as_their_file_is():
     frame, horses = pd.read_csv(example_file("horses")), read_time_series(example_file("horses"))
     for table in frame, frame.to_dict("list"), frame.set_index(["locus", "year"]):
@@ -133,7 +153,9 @@ def test_names_that_differ_in_case_and_share_a_time_are_two_loci(tmp_path):
         ("year\tcount\tsize\n-20.000\t1\t9\n-500\t2\t9", "may be -20000 or -20"),
         ('year,count,size\n"296,125",1,9\n"116,5",2,9', "may be 296125 or 296.125"),
         ("year,count,size,Ne\n2000,5,6,10,50\n2010,5,7,10,50", "one cell more"),
-        ("replicate,year,count,size\n1,0,1,9\n2,5,2,9", "has replicates"),
+        ("replicate,year,count,size\n1,0,1,9\n,5,2,9", "row 3: the replicate has no name"),
+        ("replicate,year,count,size\n1,0,1,9\n2,0,2,9\n1,0,3,9", "row 4: .*also in row 2"),
+        ("individual,year,count,size\nI1,0,1,2\nI2,0,2,2\nI1,0,1,2", "row 4: .*also in row 2"),
         (CLEAN + "Total,-3000,11,1218", "row 5: it holds totals"),
         ("year,generation,count,size\n1,1,1,1", "could each be the time"),
         ("year,count,size\n#REF!,1,2", "row 2: the time"),

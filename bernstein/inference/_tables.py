@@ -35,8 +35,8 @@ _EVEN = (
     "holds the separator, and # before a line that is no data."
 )
 _OTHER_FORMATS: dict[Any, str] = {
-    b"##fileformat=VCF": "VCF, which is not read; join its genotypes to the samples' dates, "
-    "and save the columns locus, year, count and size as CSV",
+    b"##fileformat=VCF": "VCF, which is not read; join its genotypes to the samples' dates, as "
+    "chapter 15 does in a few lines of pandas, to get the columns locus, year, count and size",
     b"\x1f\x8b": "compressed; unpack it first, and note that VCF is not read",
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save the sheet as CSV",
 }

@@ -32,6 +32,7 @@ _SERIES = {
     "size": r"n|(sample )?sizes?|total",
     "era": rf"era|epoch|(time )?units?|{_CALENDAR}",
     "replicate": r"rep(l|licate)?s?( id| no| number)?",
+    "individual": r"(individual|ind|specimen|sample)( id| name)?",
 }
 _SPECTRA = {
     "species": r"species|population|name|spectrum",
@@ -66,6 +67,9 @@ def read_time_series(path: Any) -> dict[str, TimeSeries]:
     titles, comments and other columns do not matter. A row with no count is a sample that was not
     taken. What is impossible or ambiguous is refused, with its row.
 
+    With a column ``replicate``, a locus has a row of counts for each replicate. Rows of one time
+    are added up if a column ``individual`` names them, or if no row of the locus has over 2 copies.
+
     Parameters
     ----------
     path : str, Path, DataFrame or dict
@@ -86,8 +90,6 @@ def read_loci(source: Any, strict: bool = False) -> tuple[dict[str, Any], str]:
     path = "table" if isinstance(source, dict) or hasattr(source, "columns") else source
     text = read_text(path) if path is source else _as_csv(source)
     table = Table(path, text, _SERIES, ("time", "count", "size"))
-    if "replicate" in table.columns:
-        raise ModelError(f"{path} has replicates", "give each a locus name of its own.")
     groups, faults = table.groups("locus", _sample)
     unit, reading = _direction(table, [[row[0] for row in rows] for rows in groups.values()])
     in_generations = bool(re.search(r"\bgen(eration)?s?\b", words(table.headings["time"])))
@@ -96,24 +98,36 @@ def read_loci(source: Any, strict: bool = False) -> tuple[dict[str, Any], str]:
         try:
             if name in faults or not any(row[2] for row in rows):
                 raise faults.get(name) or ModelError(f"{name} has no sample", "give it counts.")
-            times, counts, sizes, _ = np.transpose(_distinct(rows, "time"))
-            loci[name] = TimeSeries(
-                unit * times + 0.0, counts, sizes, in_generations=in_generations
-            )
+            loci[name] = _series(rows, unit, in_generations)
         except ModelError as refusal:
             if strict:
                 raise located(f"{path},", refusal) from None
             loci[name] = refusal
+    for role, names in ("locus", "the loci"), ("replicate", "populations that evolved apart"):
+        if role in table.headings:
+            reading += f" The column {table.headings[role]!r} names {names}."
     return loci, reading
 
 
-def _distinct(rows: list[Row], what: str) -> list[Row]:
-    """Refuse two rows that begin alike."""
-    seen: dict[float, int] = {}
-    for key, *_, row in rows:
-        if (first := seen.setdefault(key, row)) != row:
-            raise ModelError(f"row {row}: the {what} {key:g} is also in row {first}", "keep one.")
-    return rows
+def _series(rows: list[Row], unit: int, in_generations: bool) -> TimeSeries:
+    """One locus on all its times, with a row for each replicate. Individuals are added up."""
+    times, counts, sizes, replicates, individuals, _ = zip(*rows, strict=True)
+    if max(sizes) > 2 or all(individuals):
+        _refuse_repeats(rows, "time", "keep one, or name them in a column replicate or individual.")
+    dates, columns = np.unique(times, return_inverse=True)
+    place = {name: i for i, name in enumerate(dict.fromkeys(replicates))}
+    sums = np.zeros((len(place), len(dates), 2))
+    np.add.at(sums, ([place[name] for name in replicates], columns), np.transpose([counts, sizes]))
+    k, n = np.moveaxis(sums if len(place) > 1 else sums[0], -1, 0)
+    return TimeSeries(unit * dates + 0.0, k, n, in_generations=in_generations)
+
+
+def _refuse_repeats(rows: list[Row], what: str, remedy: str) -> None:
+    """No two rows may have the same first number and the same names."""
+    seen: dict[Row, int] = {}
+    for number, _, _, *names, row in rows:
+        if (first := seen.setdefault((number, *names), row)) != row:
+            raise ModelError(f"row {row}: the {what} {number:g} is also in row {first}", remedy)
 
 
 def _as_csv(table: Any) -> str:
@@ -130,7 +144,7 @@ def _as_csv(table: Any) -> str:
 
 
 def _sample(table: Table, cells: dict[str, str]) -> Row | None:
-    """A row's time, count and size; None if the sample was not taken."""
+    """A row's time, count, size, replicate and individual; None if the sample was not taken."""
     time, count, size = (table.number(cells[role], role) for role in ("time", "count", "size"))
     if math.isnan(count):
         return None
@@ -142,7 +156,9 @@ def _sample(table: Table, cells: dict[str, str]) -> Row | None:
             f"{cells['era']!r} in another column changes the direction of time",
             "give one column 'year', negative for BC, or 'years ago'.",
         )
-    return time, count, size
+    if cells.get("replicate") == "":
+        raise ModelError("the replicate has no name", "repeat the name in every row.")
+    return time, count, size, cells.get("replicate"), cells.get("individual")
 
 
 def _direction(table: Table, times: list[list[float]]) -> tuple[int, str]:
@@ -211,7 +227,8 @@ def read_spectra(
         try:
             if name in faults:
                 raise faults[name]
-            sites = {k: count for k, count, *_ in _distinct(rows, "class")}
+            _refuse_repeats(rows, "class", "keep one.")
+            sites = {k: count for k, count, *_ in rows}
             spectra[name] = _spectrum(sites, n or rows[0][2], folded)
         except ModelError as refusal:
             raise located(f"{path}, {name}:", refusal) from None
