@@ -1,4 +1,4 @@
-"""Fits, intervals and scans, against closed forms and stored fits, and their figures."""
+"""Fits and intervals, against closed forms and stored fits, and their figures."""
 
 import math
 import pickle
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import bernstein as bd
 from bernstein import AccuracyWarning, Estimate, ModelError, inference, plot
-from bernstein.inference import Spectrum, TimeSeries, fit, scan
+from bernstein.inference import Spectrum, TimeSeries, fit
 
 HORSES = inference.read_time_series(inference.example_file("horses"))
 SPECTRA = inference.read_spectra(inference.example_file("spectra"))
@@ -223,29 +223,6 @@ def test_progress(capsys):
 def test_bad_fits_are_refused(function, bounds, cause):
     with pytest.raises(ModelError, match=cause):
         fit(function, **bounds)
-
-
-def test_a_scan_gives_what_a_fit_gives():
-    loci = HORSES | {
-        "other times": TimeSeries([-900, -600, -10], [31, 20, 5], [40, 41, 42]),
-        "deep": TimeSeries([-100, -50, 0], [200, 210, 230], 500),
-        "lost": TimeSeries([-900, -400, 0], [9, 0, 0], 30),
-    }
-    for name, row in scan(loci, lambda s: herd(s=s), s=(-0.1, 0.1)).items():
-        result = fit(lambda s, name=name: loci[name].log_likelihood(herd(s=s)), s=(-0.1, 0.1))
-        assert row[:3] == pytest.approx((result.best["s"], *result.interval("s")), abs=1e-6), name
-        assert abs(row.log_likelihood - result.log_likelihood) <= row.error + result.error
-        assert bool(row.note) == bool(result.at_bound) == (name == "lost")
-
-
-def test_a_scan_reports_what_it_cannot_fit():
-    series = TimeSeries([0, 50], [[0, 0], [0, 3], [0, 0]], [[9, 9], [9, 9], [0, 0]])
-    flat, impossible, empty = scan(
-        series, lambda s: bd.Population(100, s=s), s=(-0.1, 0.1), start=0
-    ).values()
-    assert (flat.s, flat.low, flat.high, flat.p_value) == (0, -0.1, 0.1, 1)
-    assert math.isnan(impossible.s) and "no mutation" in impossible.note
-    assert math.isnan(empty.s) and "no sample" in empty.note
 
 
 def test_the_drawn_path_is_the_mean_given_the_samples():

@@ -4,6 +4,7 @@ from .boundaries import log_odds, relative_fixation
 from .curves import curve, decomposition, drift, fixation, labelled_curves, sentence
 from .fits import allele_counts, fitted_spectrum, likelihood_profile, likelihood_surface
 from .graphs import ancestral_graph, coefficients, particle_system
+from .histories import history
 from .leaves import coupled_paths, leaf_law, leaf_tail, phase_diagram
 from .levels import level_sums
 from .paths import duality, paths
@@ -49,6 +50,7 @@ __all__ = [
     "fixation",
     "frequency_spectra",
     "front",
+    "history",
     "labelled_curves",
     "leaf_law",
     "leaf_tail",
