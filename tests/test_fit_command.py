@@ -10,6 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 from nbclient.exceptions import DeadKernelError
 
@@ -120,6 +121,8 @@ def test_runs_at_once_each_keep_their_files_together(tmp_path):
         (["--size", "100", "--mutation", "1e-6,1e-6,1e-6"], "mutation"),
         (["--size", "100", "--mutation", "1,25e-8"], "decimal"),
         (["--size", "100", "--mutation", "0,000001"], "decimal"),
+        (["--size", "100", "--start", "fit"], "at least 20 series"),
+        (["--size", "100", "--start", "0,5"], "start"),
         (["--size", "100", "--start", "stationary"], "mutation in both directions"),
         (["--size", "100", "--start", "0"], "no locus"),
         (["--size", "100", "--since", "7000"], "years ago is negative"),
@@ -131,6 +134,46 @@ def test_refusals_are_one_line(options, cause, tmp_path, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert not list(tmp_path.iterdir())
+
+
+def test_the_flies_have_their_size_and_start_fitted_and_every_locus_on_the_page(tmp_path):
+    flies = str(inference.example_file("flies"))
+    assert main(["fit", flies, "--size", "fit", "--start", "FIT", "-o", str(tmp_path)]) == 0
+    result = inference.read_fit(tmp_path / "fit.json")
+    assert result.inputs["size"] == pytest.approx(224.99, abs=0.02)
+    assert result.inputs["start"] == pytest.approx([0.6094, 0.6632], abs=1e-4)
+    assert result.series["3L:9917378"].counts.shape == (3, 4)
+    page = html.unescape((tmp_path / "fit.html").read_text("utf-8"))
+    assert len(result.loci) == 300 and all(name in page for name in result.loci)
+    for words in "We chose the size and the start", "Beta(0.609, 0.663)", "inflation factor of the":
+        assert words in page
+
+
+def test_replicates_share_one_s_and_the_uniform_start_is_questioned():
+    result = inference.fit_file(inference.example_file("flies"), size=200)
+    row = result.loci["3L:9917378"]
+    assert (row.s, row.log_likelihood) == pytest.approx((0.089085, -38.463077), abs=2e-6)
+    assert any("reject the uniform start" in note for note in result.notes)
+
+
+def test_lactase_is_fitted_from_its_individuals():
+    options = {"size": 5000, "generation_time": 28.1, "mutation": 1.25e-8}
+    row = inference.fit_file(inference.example_file("lactase"), **options).loci["lactase"]
+    assert row.s == pytest.approx(0.0771, abs=5e-5)
+    assert (row.low, row.high) == pytest.approx((0.056, 0.100), abs=5e-4)
+
+
+def test_a_beta_start_may_be_text_and_the_inputs_repeat_the_fit():
+    result = inference.fit_file(HORSES, size=2500, generation_time=5, start="0.5,2")
+    assert result.inputs["start"] == [0.5, 2]
+    assert inference.fit_file(**result.inputs) == result
+
+
+def test_loci_that_never_vary_are_counted_and_can_be_found():
+    table = {"locus": np.repeat(range(30), 2), "generation": [0, 9] * 30, "size": 9}
+    result = inference.fit_file(table | {"count": [2, 5] + [0] * 58}, size=50)
+    assert "Not fitted: 29 loci: no test" in repr(result)
+    assert "28, 29: no test" in repr(result.table())
 
 
 def test_a_stored_record_is_still_read(tmp_path):

@@ -23,13 +23,14 @@ from . import chapters
 _DEPENDENT = ("m", "ploidy", "s", "h", "mutation")
 _FAILED, _REFUSED, _INTERRUPTED = 1, 2, 130
 _FIT_OPTIONS = {
-    "size": "the effective number of individuals",
+    "size": "the effective number of individuals, or fit to take it from all loci together",
     "ploidy": "1 or 2 (default: 2)",
     "generation-time": "a generation in the unit of the file's times, such as years (default: 1)",
     "coalescent": "such as 'beta(alpha=1.5)' for sweepstakes (default: kingman)",
     "h": "the dominance: AA, aA and aa have the fitnesses 1, 1 + hs and 1 + s (default: 0.5)",
     "mutation": "per copy and generation: one rate, or to_a,to_A (default: 0)",
-    "start": "the frequency at the start: uniform, stationary or a number (default: uniform)",
+    "start": "the frequency at the start: uniform, stationary, a number, a,b for a Beta law, or "
+    "fit to take that law from all loci together (default: uniform)",
     "since": "the time of the start, negative for years ago (default: the first sample's)",
     "s-max": "search from -S_MAX to S_MAX (default: 200 over the generations spanned, at most 1)",
 }
@@ -152,7 +153,8 @@ def _parser() -> argparse.ArgumentParser:
         "file",
         type=Path,
         metavar="FILE",
-        help="CSV or TSV with the columns locus, year (or generation), count and size; not VCF",
+        help="CSV or TSV with the columns locus, year (or generation), count and size, and "
+        "perhaps replicate or individual; not VCF",
     )
     for name, purpose in _FIT_OPTIONS.items():
         fit.add_argument(

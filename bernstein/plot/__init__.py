@@ -2,7 +2,14 @@
 
 from .boundaries import log_odds, relative_fixation
 from .curves import curve, decomposition, drift, fixation, labelled_curves, sentence
-from .fits import allele_counts, fitted_spectrum, likelihood_profile, likelihood_surface
+from .fits import (
+    allele_counts,
+    fitted_locus,
+    fitted_spectrum,
+    likelihood_profile,
+    likelihood_surface,
+    p_values,
+)
 from .graphs import ancestral_graph, coefficients, particle_system
 from .histories import history
 from .leaves import coupled_paths, leaf_law, leaf_tail, phase_diagram
@@ -46,6 +53,7 @@ __all__ = [
     "drift_by_size",
     "duality",
     "fates",
+    "fitted_locus",
     "fitted_spectrum",
     "fixation",
     "frequency_spectra",
@@ -58,6 +66,7 @@ __all__ = [
     "likelihood_profile",
     "likelihood_surface",
     "log_odds",
+    "p_values",
     "particle_system",
     "paths",
     "phase_diagram",

@@ -1,10 +1,12 @@
-"""Data with their fit: counts in time, profiles and surfaces of a likelihood, and spectra."""
+"""Data with their fit: counts in time, likelihoods, the p-values of a scan, and spectra."""
 
 import warnings
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
@@ -13,11 +15,22 @@ from scipy import interpolate, special
 from .._common import checks
 from .._common.floats import FloatArray
 from ..errors import AccuracyWarning, ModelError, warn
-from ..inference import Spectrum, TimeSeries
+from ..inference import FileFit, Spectrum, TimeSeries
 from ..inference.fitting import fall
+from ..inference.record import inflation
 from .style import INK, LOWER_A, MUTED, SERIES
 
-__all__ = ["allele_counts", "fitted_spectrum", "likelihood_profile", "likelihood_surface"]
+__all__ = [
+    "allele_counts",
+    "fitted_locus",
+    "fitted_spectrum",
+    "likelihood_profile",
+    "likelihood_surface",
+    "p_values",
+]
+
+_POOLS = 12  # the most points that stand for many small samples
+_MAX_REPLICATES = 20
 
 
 def allele_counts(
@@ -25,46 +38,73 @@ def allele_counts(
     series: TimeSeries,
     population: Any = None,
     *,
-    start: str | float = "uniform",
+    start: Any = "uniform",
     since: float | None = None,
     **settings: Any,
 ) -> None:
     """Draw the frequency in each sample, with its exact 95% binomial interval.
 
     With a population, also draw the mean of the frequency given all the samples, and a band of
-    two standard deviations.
+    two standard deviations. More than 24 samples, most of them under 10 copies, are pooled with
+    their neighbours for drawing, and ticks at 1 and 0 mark the times at which a and A were seen.
 
     Parameters
     ----------
     ax : Axes
         Where to draw.
     series : TimeSeries
-        Of one locus.
+        Of one locus. Its rows are replicates, each drawn in a colour of its own.
     population, start, since
         As for `TimeSeries.log_likelihood`.
     **settings
         Passed to ``ax.set``: ``title``, ``xlabel``, ``ylim`` and so on.
     """
     checks.instance(series, TimeSeries, "series", "a TimeSeries")
-    if series.counts.ndim != 1 or not series.sizes.any():
-        raise ModelError("a figure shows one locus that has samples", "give a series of that one.")
-    t, k, n = (array[series.sizes > 0] for array in (series.times, series.counts, series.sizes))
-    if population is not None:
-        at = np.linspace(t[0] if since is None else checks.real(since, "since"), t[-1], 60)
-        mean, spread = _given_the_samples(series, population, start, at)
-        ax.plot(at, mean, color=LOWER_A, label="mean given the samples")
-        band = (mean - 2 * spread).clip(0), (mean + 2 * spread).clip(max=1)
-        ax.fill_between(at, *band, color=LOWER_A, alpha=0.2, linewidth=0)
-    low = np.where(k > 0, special.betaincinv(np.maximum(k, 1), n - k + 1, 0.025), 0)
-    high = np.where(k < n, special.betaincinv(k + 1, np.maximum(n - k, 1), 0.975), 1)
-    bars = np.array([k / n - low, high - k / n])
-    ax.errorbar(t, k / n, bars, fmt="o", color=INK, elinewidth=1.2, label="samples")
-    top = min(1.5 * high.max(), 1.25)
+    rows = zip(*np.atleast_2d(series.counts, series.sizes), strict=True)
+    samples = [(series.times[n > 0], k[n > 0], n[n > 0]) for k, n in rows if n.any()]
+    if not 0 < len(samples) <= _MAX_REPLICATES:
+        raise ModelError(
+            f"a figure shows one locus that has samples, in at most {_MAX_REPLICATES} replicates",
+            "give a series of that one.",
+        )
+    colours = [(LOWER_A, INK)] if len(samples) == 1 else cycle(zip(SERIES, SERIES, strict=True))
+    highest = 0.0
+    for i, ((t, k, n), (line, dots)) in enumerate(zip(samples, colours, strict=False)):
+        hidden = "_" * (i > 0)  # from the legend
+        if population is not None:
+            at = np.linspace(t[0] if since is None else checks.real(since, "since"), t[-1], 60)
+            one = TimeSeries(t, k, n, in_generations=series.in_generations)
+            mean, spread = _given_the_samples(one, population, start, at)
+            ax.plot(at, mean, color=line, label=hidden + "mean given the samples")
+            band = (mean - 2 * spread).clip(0), (mean + 2 * spread).clip(max=1)
+            ax.fill_between(at, *band, color=line, alpha=0.2 / len(samples) ** 0.5, linewidth=0)
+        highest = max(highest, _samples(ax, t, k, n, dots, hidden + "samples"))
+    top = min(1.5 * highest, 1.25)
     ax.set_yticks([y for y in MaxNLocator(6).tick_values(0, min(top, 1)) if 0 <= y <= 1])
     ax.locator_params(axis="x", nbins=5)
     labels = {"xlabel": "generation" if series.in_generations else "time"}
     ax.set(**{"ylim": (-0.03 * top, top), "ylabel": "frequency of type a"} | labels | settings)
     ax.legend(loc="upper left", borderaxespad=0.1, labelspacing=0.2)
+
+
+def _samples(ax: Axes, t: Any, k: Any, n: Any, colour: str, label: str) -> float:
+    """Draw samples with Clopper and Pearson's intervals, and return the highest point drawn."""
+    highest = 0
+    if len(t) > 2 * _POOLS and np.median(n) < 10:
+        for height, found in (0, k < n), (1, k > 0):
+            ax.plot(t[found], np.full(found.sum(), height), "|", color=MUTED, markeredgewidth=0.7)
+        first, before, highest = [0], np.cumsum(n) - n, 1
+        for i in range(len(t)):  # a pool needs both its share of the time, and some copies
+            copies = min(before[i] - before[first[-1]], n.sum() - before[i])
+            if t[i] - t[first[-1]] >= np.ptp(t) / _POOLS and copies >= n.sum() / (2 * _POOLS):
+                first.append(i)
+        t, k, n = (np.add.reduceat(values, first) for values in (t * n, k, n))
+        t, label = t / n, f"{label}, pooled"
+    low = np.where(k > 0, special.betaincinv(np.maximum(k, 1), n - k + 1, 0.025), 0)
+    high = np.where(k < n, special.betaincinv(k + 1, np.maximum(n - k, 1), 0.975), 1)
+    bars = np.array([k / n - low, high - k / n])
+    ax.errorbar(t, k / n, bars, fmt="o", color=colour, elinewidth=1.2, label=label)
+    return float(max(highest, high.max()))
 
 
 def _given_the_samples(
@@ -88,6 +128,78 @@ def _given_the_samples(
         warn("the samples are so unlikely under this model that the path is only a sketch.")
     mean, second = moments.reshape(2, -1)
     return mean, np.sqrt(np.maximum(second - mean**2, 0))
+
+
+def fitted_locus(
+    ax: Axes, result: FileFit, locus: str, *, profile: Axes | None = None, **settings: Any
+) -> None:
+    """Draw a locus of a file's fit: its `allele_counts` at the best s, and its likelihood.
+
+    Parameters
+    ----------
+    ax : Axes
+        Where to draw the counts.
+    result : FileFit
+        From `fit_file` or `read_fit`.
+    locus : str
+        A name in ``result.series``. It is the title, if the font has its letters.
+    profile : Axes, optional
+        Where to draw the `likelihood_profile` of s.
+    **settings
+        Passed to ``ax.set``.
+    """
+    checks.instance(result, FileFit, "result", "what fit_file returns")
+    series, row = result.series[checks.choice(locus, "locus", result.series)], result.loci[locus]
+    origin = {name: result.inputs[name] for name in ("start", "since")}
+    allele_counts(ax, series, result.population(row.s), **origin)
+    font = font_manager.get_font(font_manager.findfont(ax.title.get_fontproperties()))
+    legible = locus.isprintable() and all(font.get_char_index(ord(letter)) for letter in locus)
+    title = locus if legible else f"Row {result.ranked().index(locus) + 1} of the table"
+    ax.set_title(title[:30] + "…" * (len(title) > 30), parse_math=False)
+    ax.set(**settings)
+    if profile is not None:
+        margin, limit = (row.high - row.low) / 3, result.inputs["s_max"]
+        s = np.union1d(
+            np.linspace(row.low - margin, row.high + margin, 20).clip(-limit, limit), row.s
+        )
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the row says it
+            logs = [series.log_likelihood(result.population(v), tol=0.02, **origin) for v in s]
+        heights = [np.sum(log.value) for log in logs]
+        likelihood_profile(profile, s, heights, xlabel="s", title=f"Best s = {row.s:.3g}")
+
+
+def p_values(ax: Axes, p: ArrayLike, *, label: str | None = None, **settings: Any) -> None:
+    """Draw sorted p-values against the uniform law that they have if all loci are neutral.
+
+    Independent neutral loci keep to the diagonal, each in the grey band with probability 95%. The
+    legend has the inflation factor λ: the median of the tests' χ² over its neutral value, 0.455.
+    Call it again, with a ``label``, to add a scan.
+
+    Parameters
+    ----------
+    ax : Axes
+        Where to draw.
+    p : array
+        One for each locus. NaN, for a locus with no test, is left out.
+    label : str, optional
+        The scan's name in the legend.
+    **settings
+        Passed to ``ax.set``.
+    """
+    values = np.sort(checks.frequencies([v for v in np.ravel(p) if v == v], "p"))
+    if not (n := values.size):
+        raise ModelError("no locus has a p-value", "give at least one that is not NaN.")
+    rank = np.unique(np.geomspace(1, n, 2000).round())  # the rest would be hidden under these
+    expected = -np.log10(rank / (n + 1))
+    if not ax.lines:
+        band = (-np.log10(special.betaincinv(rank, n + 1 - rank, q)) for q in (0.025, 0.975))
+        ax.fill_between(expected, *band, color=MUTED, alpha=0.25, linewidth=0)
+        ax.plot(expected, expected, color=MUTED, linewidth=1.2, label="if all were neutral")
+    name = f"{label}: " * bool(label) + f"inflation λ = {inflation(values):.2f}"
+    found = -np.log10(values[rank.astype(int) - 1].clip(1e-300))
+    ax.plot(expected, found, "o", markersize=4, label=name)
+    ax.set(**{"xlabel": "expected −log₁₀ p", "ylabel": "observed −log₁₀ p"} | settings)
+    ax.legend(loc="upper left")
 
 
 def likelihood_profile(
