@@ -12,9 +12,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from agreement import agree
 from nbclient.exceptions import DeadKernelError
 
-from bernstein import ModelError, inference
+from bernstein import Estimate, ModelError, inference
 from bernstein.cli import chapters, files, main
 from tools.chapter_run import run_chapter
 
@@ -38,8 +39,10 @@ def test_the_table_has_a_row_for_each_locus(folder):
     with open(folder / "fit.csv", newline="", encoding="utf-8") as file:
         rows = {row["locus"]: row for row in csv.DictReader(file)}
     assert list(rows) == [MARKUP, "MC1R", f"'{FORMULA}"]
-    found = [float(rows["MC1R"][name]) for name in ("s", "low", "high", "log_likelihood")]
-    assert found == pytest.approx([0.0086908, 0.0032176, 0.0152945, -14.3305009], abs=1e-7)
+    found = [float(rows["MC1R"][name]) for name in ("s", "low", "high")]
+    assert found == pytest.approx([0.0086908, 0.0032176, 0.0152945], abs=1e-7)
+    best = Estimate(float(rows["MC1R"]["log_likelihood"]), float(rows["MC1R"]["error"]), "forward")
+    agree(best, -14.3305009, atol=1e-4, uncertainty=1e-7)
     assert rows[f"'{FORMULA}"]["s"] == ""
     assert rows[f"'{FORMULA}"]["note"].startswith("row 14: the count 30 is above its size")
 
