@@ -68,7 +68,7 @@ def mistakes(inputs):
 
 
 def test_the_sections_are_found():
-    assert {name[:2] for name in SECTIONS} >= {"00", "05", "06", "07", "10", "11", "12", "13"}
+    assert {name[:2] for name in SECTIONS} >= {"00", "05", "06", "07", "10", "11", "12", "13", "14"}
 
 
 @pytest.mark.parametrize("name", SECTIONS)

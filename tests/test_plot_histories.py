@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bernstein as bd
-from bernstein.plot.histories import history
+from bernstein.plot import history
 
 GOOD = bd.Model("2x(1-x)", "beta(alpha=1.5)")
 

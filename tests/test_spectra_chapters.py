@@ -49,3 +49,10 @@ def test_a_folded_spectrum_gives_one_answer_typed_and_from_a_file(tmp_path, caps
 def test_what_cannot_be_fitted_is_told_why(typed, cause):
     with pytest.raises(bd.ModelError, match=cause):
         fill_in(12, **typed)
+
+
+def test_growth_is_fitted_to_a_species_of_a_file(capsys):
+    growing = str(inference.example_file("growing"))
+    fill_in(14, own_file=growing, own_species="mosquito", own_misidentified=0.01)
+    printed = capsys.readouterr().out
+    assert "From mosquito in" in printed and "1.544, 95%" in printed and "0.635, 95%" in printed
