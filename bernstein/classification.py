@@ -18,7 +18,9 @@ class Classification(Table):
     """The long run of the leaf process L, and of the frequency X.
 
     ``leaves`` is "positive recurrent", "transient" or "critical" (Theorem 2.20). ``fate`` is
-    "either fixes", "a fixes", "A fixes", "coexistence" or "critical".
+    "either fixes", "a fixes", "A fixes", "coexistence" or "critical". For a selection function,
+    ``leaves`` is about its polynomial's decomposition, and what the drift's ``error`` leaves open
+    is "undecided".
     """
 
     leaves: str
@@ -53,29 +55,41 @@ def classify(model: Model) -> Classification:
     >>> result.leaves, result.fate
     ('transient', 'a fixes')
     """
-    coalescent, rate = require(model, "classify").coalescent, model.decomposition.branching_rate
+    coalescent = require(model, "classify", function=True).coalescent
+    rate = model.decomposition.branching_rate
+    renamed = {"critical": "undecided"} if model.drift.error else {}
+    leaves, outcome = _LEAVES[against_impact(model, rate)], fate(model)
     return Classification(
-        leaves=_LEAVES[coalescent.compare_impact(rate)],
+        leaves=renamed.get(leaves, leaves),
         branching_rate=rate,
         impact=coalescent.impact,
         comes_down_from_infinity=coalescent.comes_down_from_infinity,
-        fate=fate(model),
+        fate=renamed.get(outcome, outcome),
     )
+
+
+def against_impact(model: Model, rate: Fraction) -> int:
+    """The sign of ``rate`` - c(Λ), or 0 if a change by the drift's error could alter it."""
+    error = Fraction(model.drift.error)
+    low, high = map(model.coalescent.compare_impact, (rate - error, rate + error))
+    return low if low == high else 0
 
 
 def fate(model: Model) -> str:
     """Near 0, log X drifts at s(0) - c(Λ); near 1, log(1-X) drifts at -s(1) - c(Λ)."""
-    s, compare = model.drift.selection_bernstein, model.coalescent.compare_impact
-    return _FATES.get((compare(s[0]), compare(-s[-1])), "critical")
+    s = model.drift.selection_bernstein
+    return _FATES.get((against_impact(model, s[0]), against_impact(model, -s[-1])), "critical")
 
 
 def boundaries(model: Model) -> str:
     """Say how each boundary compares with c(Λ), for a reason or a refusal."""
     s, coalescent = model.drift.selection_bernstein, model.coalescent
     verbs = {-1: ("attracts", "<"), 0: ("is critical", "="), 1: ("repels", ">")}
+    if model.drift.error:
+        verbs[0] = "is undecided", f"is within the drift's error, {model.drift.error:.2g}, of"
     sentences = []
     for end, (name, growth) in enumerate([("s(0)", s[0]), ("-s(1)", -s[-1])]):
-        verb, sign = verbs[coalescent.compare_impact(growth)]
+        verb, sign = verbs[against_impact(model, growth)]
         sentences.append(f"the boundary {end} {verb} ({name} = {short_number(growth)} {sign} c(Λ))")
     return f"{' and '.join(sentences)}, with c(Λ) = {short_number(coalescent.impact)}"
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from inspect import signature
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from . import polynomials
-from ._common import checks, monomials, rounding
+from ._common import chebyshev, checks, monomials, rounding
 from ._common.display import short_number, text_number
 from ._common.floats import Number
 from ._common.monomials import Monomials
@@ -28,6 +29,8 @@ from .errors import ModelError
 _X = (Fraction(0), Fraction(1))
 _ENDS = (Fraction(0), Fraction(1), Fraction(-1))
 _FAMILIES = ("genic", "diploid", "balancing", "game", "neutral")
+_FUNCTION = re.compile(r"(?<![a-z])((sin|cos|tan)h?|exp|log|ln|sqrt|abs|min|max|e(?=\^))(?![a-z])")
+_interior_zeros = lru_cache(maxsize=32)(monomials.interior_zeros)  # slow at a high degree
 
 
 class Equilibrium(NamedTuple):
@@ -42,6 +45,7 @@ class Drift(Value):
     """A polynomial that vanishes at 0 and 1, held exactly.
 
     Give text, a sympy expression or a numpy Polynomial. ``coefficients`` are those of 1, x, x², ….
+    ``error`` is 0, unless the polynomial stands for another function: see `from_selection`.
 
     Parameters
     ----------
@@ -56,16 +60,17 @@ class Drift(Value):
     """
 
     coefficients: Monomials
+    error: float = 0.0
+    _integral_error: float = 0.0  # bounds the integral of s less its polynomial, over any interval
 
     def __init__(self, drift: Any) -> None:
         if isinstance(drift, Drift):
-            terms = drift.coefficients
+            self.__dict__.update(drift.__getstate__())
         elif isinstance(drift, str):
             with meaning.reading("drift", drift):
-                terms = _validated(_from_text(drift))
+                self.__dict__["coefficients"] = _validated(_from_text(drift))
         else:
-            terms = _validated(_from_object(drift))
-        object.__setattr__(self, "coefficients", terms)
+            self.__dict__["coefficients"] = _validated(_from_object(drift), hasattr(drift, "coef"))
 
     @classmethod
     def genic(cls, sigma: Number) -> Drift:
@@ -152,7 +157,8 @@ class Drift(Value):
         if table.shape != (2, 2):
             raise ModelError(
                 f"payoffs = {checks.shown(payoffs)} is no 2×2 matrix",
-                "give one such as [[4, 0], [3, 2]], or use Drift.game for larger groups.",
+                "give one such as [[4, 0], [3, 2]]. For three or more types use "
+                "bernstein.multitype.Game, and for larger groups Drift.game.",
             )
         return cls.game(*table[:, ::-1].tolist())
 
@@ -171,6 +177,36 @@ class Drift(Value):
             tidy = rounding.clean_bernstein(terms, max(map(abs, terms)))
             terms = tidy if tidy[0] == terms[0] and tidy[-1] == terms[-1] else terms
         return _from_monomials(polynomials.to_monomials(terms))
+
+    @classmethod
+    def from_selection(cls, s: Callable[..., Any], *, degree: int = checks.MAX_DEGREE - 2) -> Drift:
+        """x(1-x)s(x) for any bounded function s, which a polynomial replaces to within ``error``.
+
+        The error of each answer about X then covers the truth for s itself. Decompositions,
+        equilibria and paths are those of the polynomial. s is read at points less than 1e-4
+        apart, so a spike that is narrower than that may be missed.
+
+        Parameters
+        ----------
+        s : function
+            The advantage of type a at its frequency x, on the clock of Λ. It need not take arrays.
+        degree : int
+            The highest degree for s; less is used if it gives twelve digits. The dual is far
+            quicker with a low one, such as 8.
+
+        Examples
+        --------
+        >>> Drift.from_selection(lambda x: 4 * np.tanh(3 * (x - 0.4))).error < 1e-11
+        True
+        """
+        if not callable(s) or isinstance(s, Drift):
+            raise ModelError(
+                f"{checks.shown(s)} is no selection function",
+                "give a Python function for s(x) = d(x)/(x(1-x)), such as lambda x: np.tanh(3*x).",
+            )
+        most = checks.integer(degree, "degree", most=checks.MAX_DEGREE - 2)
+        terms, *errors = chebyshev.fitted(s, most)
+        return _from_monomials(monomials.multiply(_ENDS, terms), *errors)
 
     @property
     def degree(self) -> int:
@@ -225,7 +261,8 @@ class Drift(Value):
 
     def mirrored(self) -> Drift:
         """The drift -d(1-x) of the frequency of type A."""
-        return Drift.from_bernstein([-c for c in reversed(self.bernstein())])
+        terms = polynomials.to_monomials([-c for c in reversed(self.bernstein())])
+        return _from_monomials(terms, self.error, self._integral_error)
 
     def equilibria(self) -> tuple[Equilibrium, ...]:
         """The isolated zeros inside (0, 1), in order; rational ones are Fractions.
@@ -239,7 +276,7 @@ class Drift(Value):
             return ()
         *_, rest = monomials.split_ends(self.coefficients)
         rising, found = rest[0] > 0, []
-        for x, multiplicity in monomials.interior_zeros(rest):
+        for x, multiplicity in _interior_zeros(rest):
             crosses = multiplicity % 2 == 1
             kind = "semistable" if not crosses else "stable" if rising else "unstable"
             found.append(Equilibrium(x, kind))
@@ -247,7 +284,9 @@ class Drift(Value):
         return tuple(found)
 
     def __add__(self, other: Any) -> Drift:
-        return _from_monomials(monomials.add(self.coefficients, Drift(other).coefficients))
+        other = Drift(other)
+        errors = self.error + other.error, self._integral_error + other._integral_error
+        return _from_monomials(monomials.add(self.coefficients, other.coefficients), *errors)
 
     __radd__ = __add__
 
@@ -258,8 +297,9 @@ class Drift(Value):
         return -self + other
 
     def __mul__(self, factor: Number) -> Drift:
-        scale = (checks.exact(factor, "a drift's factor"),)
-        return _from_monomials(monomials.multiply(self.coefficients, scale))
+        scale = checks.exact(factor, "a drift's factor")
+        errors = (abs(scale) * Fraction(error) for error in (self.error, self._integral_error))
+        return _from_monomials(monomials.multiply(self.coefficients, (scale,)), *errors)
 
     __rmul__ = __mul__
     __array_ufunc__ = None  # so that numpy numbers defer to __rmul__
@@ -273,6 +313,8 @@ class Drift(Value):
         return self * -1
 
     def __str__(self) -> str:
+        if self.error:  # not the polynomial, which would be read back without its error
+            return f"x(1-x)s(x), s of degree {max(self.degree - 2, 0)} to within {self.error:.2g}"
         text = written(self.coefficients)
         if len(text) > checks.MAX_TEXT:  # Bernstein coefficients are often far shorter
             gains = ",".join(map(text_number, self.selection_bernstein))
@@ -283,7 +325,8 @@ class Drift(Value):
         return f"Drift({str(self)!r})"
 
     def _repr_latex_(self) -> str:
-        return f"$d(x) = {written(self.coefficients, latex=True)}$"
+        text = rf"\text{{{self}}}" if self.error else written(self.coefficients, latex=True)
+        return f"$d(x) = {text}$"
 
 
 def largest_size(drift: Drift, m: int | None) -> int:
@@ -297,9 +340,16 @@ def largest_size(drift: Drift, m: int | None) -> int:
     return size
 
 
-def _from_monomials(terms: Monomials) -> Drift:
+def polynomial_part(drift: Drift) -> Drift:
+    """The polynomial as a drift in its own right, with no error."""
+    return _from_monomials(drift.coefficients)
+
+
+def _from_monomials(terms: Monomials, error: Number = 0, integral_error: Number = 0) -> Drift:
     drift = object.__new__(Drift)
-    object.__setattr__(drift, "coefficients", _validated(terms))
+    drift.__dict__.update(
+        coefficients=_validated(terms), error=float(error), _integral_error=float(integral_error)
+    )
     return drift
 
 
@@ -311,7 +361,7 @@ def _has_floats(values: Sequence[Any]) -> bool:
     return any(isinstance(value, float | np.floating) for value in values)
 
 
-def _validated(terms: Monomials) -> Monomials:
+def _validated(terms: Monomials, from_numpy: bool = False) -> Monomials:
     if not terms:
         return ()
     meaning.check_degree(len(terms) - 1)
@@ -324,6 +374,13 @@ def _validated(terms: Monomials) -> Monomials:
         )
     if v[0] or v[-1]:
         ends = " and ".join(f"d({x}) = {short_number(d)}" for x, d in enumerate((v[0], v[-1])) if d)
+        height = np.abs(polynomials.evaluate(v, np.linspace(0, 1, 41))).max()
+        if from_numpy and max(abs(v[0]), abs(v[-1])) < height / 100:
+            raise ModelError(
+                f"{ends}, where a drift must vanish: this polynomial is off by rounding, or by "
+                "the error of a fit",
+                meaning.ANY_FUNCTION,
+            )
         plain = expanded(terms).replace(" ", "")
         hint = f"x(1-x)({plain})" if len(plain) < 60 else "x(1-x)s(x)"
         raise ModelError(
@@ -335,6 +392,8 @@ def _validated(terms: Monomials) -> Monomials:
 
 
 def _from_text(text: str) -> Monomials:
+    if function := _FUNCTION.search(text.lower()):
+        raise ModelError(f"with {function[0]} in it, it is not a polynomial", meaning.ANY_FUNCTION)
     tree = syntax.parse(text)
     names = meaning.names(tree)
     variable = next((letter for letter in "xpyqzu" if letter in names), "x")
@@ -370,6 +429,7 @@ def _from_object(source: Any) -> Monomials:
     else:
         raise ModelError(
             f"{checks.shown(source)} is not a drift",
-            "give text such as '2x(1-x)', a sympy expression or a numpy Polynomial.",
+            "give text such as '2x(1-x)', a sympy expression or a numpy Polynomial. "
+            + meaning.ANY_FUNCTION,
         )
     return rounding.clean_monomials(terms) if rounded else monomials.trimmed(terms)

@@ -15,7 +15,7 @@ from ._common.display import latex_number, text_number
 from ._common.value import Value
 from .coalescent import Coalescent
 from .drift import Drift, largest_size
-from .errors import ModelError
+from .errors import ModelError, warn
 from .selection import Decomposition, minimal_decomposition
 
 
@@ -80,7 +80,7 @@ class Model(Value):
 
     def mirrored(self) -> Model:
         """The model of 1 - X, the frequency of type A, on the same ancestral graph (Lemma 6.4)."""
-        mirror = self.decomposition.mirrored()
+        mirror = (self.drift if self.drift.error else self.decomposition).mirrored()
         return Model(mirror, self.coalescent, self.m, mutation=self.mutation[::-1])
 
     def resized(self, factor: Any) -> Model:
@@ -171,9 +171,17 @@ def read_mutation(mutation: Any) -> tuple[Fraction, Fraction]:
 
 
 def require(
-    model: Any, asked: str = "what you asked for", *, mutation: bool = False, history: bool = False
+    model: Any,
+    asked: str = "what you asked for",
+    *,
+    mutation: bool = False,
+    history: bool = False,
+    function: bool = False,
 ) -> Model:
-    """Return ``model``, unless it is none, or holds something that ``asked`` cannot honour."""
+    """Return ``model``, unless it is none, or holds something that ``asked`` cannot honour.
+
+    Unless ``asked`` allows for the fit of a selection ``function``, warn if that fit is rough.
+    """
     if hasattr(model, "models") and hasattr(model, "times"):
         if not history:
             raise ModelError(
@@ -181,7 +189,7 @@ def require(
                 "give the model of one time, history.at(t).",
             )
         for part in model.models:
-            require(part, asked, mutation=mutation)
+            require(part, asked, mutation=mutation, function=function)
         return model
     if not isinstance(model, Model):
         if isinstance(getattr(model, "model", None), Model):
@@ -196,5 +204,11 @@ def require(
             f"this model has mutation, but {asked} presumes that a lost type stays "
             "lost and that ancestral lines never end",
             "leave mutation out of the model, or ask sample_distribution or stationary_sample.",
+        )
+    if not function and model.drift.error > 1e-8 * model.coalescent.mass:
+        warn(
+            f"{asked} follows the polynomial for your selection function, which is off by up to "
+            f"{model.drift.error:.2g}",
+            "fixation_probability and the other questions about X allow for that in their errors.",
         )
     return model

@@ -15,8 +15,9 @@ from .._common.floats import FloatArray
 from ..errors import ModelError, warn
 from ..estimate import Estimate, check_tolerance, out_of_range
 from ..forward._solvers.refine import sharper
-from ..history import History, epochs
+from ..history import History, epochs, mapped
 from ..model import Model, require
+from . import fit_error
 
 Route = Callable[..., Estimate]
 """Takes the model, flat arrays of points and other arguments by name, and ``tol`` or ``plan``."""
@@ -56,7 +57,15 @@ class Question:
     def request(self, model: Any, method: Any, tol: Any, replicates: Any, rng: Any) -> Request:
         """Check how the caller wants the question answered."""
         method = checks.choice(method, "method", _METHODS)
-        require(model, self.name, mutation=self.mutation, history=bool(self.changing))
+        require(
+            model, self.name, mutation=self.mutation, history=bool(self.changing), function=True
+        )
+        if self.name not in fit_error.COVERED and model.drift.error:
+            raise ModelError(
+                f"{self.name} depends on a decomposition, which only the polynomial for your "
+                "selection function has",
+                "to ask about that polynomial, give Model(model.decomposition, model.coalescent).",
+            )
         first, *later = epochs(model, *self.window)
         if later or first.growth:
             diffusion, routes = False, self.changing
@@ -104,7 +113,7 @@ class Request:
 
     def answer(self, span: tuple[ArrayLike, ArrayLike], **arguments: Any) -> Estimate:
         """Answer a question that has no x and no t. The truth lies within ``span``."""
-        return self._delivered(self._best({}, arguments), *span)
+        return self._delivered(self._covered({}, arguments), *span)
 
     def complete(
         self,
@@ -117,8 +126,22 @@ class Request:
         """Fill in the ``unknown`` points, each of which may have a last axis of answers."""
         if not np.any(unknown):
             return known
-        found = self._best({name: values[unknown] for name, values in points.items()}, arguments)
+        found = self._covered({name: values[unknown] for name, values in points.items()}, arguments)
         return self._delivered(_placed(known, unknown, found), *span)
+
+    def _covered(self, points: dict[str, FloatArray], arguments: dict[str, Any]) -> Estimate:
+        """The best answer, with room for the selection function that the drift may stand for."""
+        if not (error := fit_error.largest(self.model)):
+            return self._best(points, arguments)
+
+        def solve(model: Any, tol: float, **changes: Any) -> Estimate:
+            asked = replace(self, model=model, methods=("forward",), tol=tol, replicates=None)
+            return asked._best(points, arguments | changes)
+
+        tol = max(self.tol / 2, min(error / 1000, 1e-5))  # digits beyond the fit's are no use
+        plain = replace(self, model=mapped(self.model, fit_error.shifted), tol=tol)
+        answer = plain._best(points, arguments)
+        return fit_error.widened(answer, self.question.name, self.model, solve, arguments.get("v"))
 
     def _best(self, points: dict[str, FloatArray], arguments: dict[str, Any]) -> Estimate:
         """Try each route on the points that still miss the tolerance, and keep the best at each."""
@@ -154,12 +177,16 @@ class Request:
         answer, what = _confined(answer, least, most), f"the {self.question.name.replace('_', ' ')}"
         if self.replicates is None:
             drawn = "simulation" in self.question.routes and isinstance(self.model, Model)
+            how = f"by {' and '.join(self.methods)}"
+            other = "method='simulation'" * drawn if self.auto else "method='auto'"
+            if (error := fit_error.largest(self.model)) > self.tol / 100:
+                how, other = f"for a selection function that is fitted only to {error:.2g}", ""
             check_tolerance(
-                f"{what}, by {' and '.join(self.methods)},",
+                f"{what}, {how},",
                 self.question.misses(answer),
                 self.tol,
                 relative=self.question.relative,
-                instead="method='simulation'" * drawn if self.auto else "method='auto'",
+                instead=other,
             )
         if np.any(out_of_range(answer)):
             warn(

@@ -93,7 +93,10 @@ def outgrows_mergers(model: Model) -> str | None:
     Until a rare allele founds a family, its mean frequency grows at the difference of the two.
     """
     growth, rate = model.drift.selection_bernstein[0], model.coalescent.line_merger_rate
-    if isinstance(rate, float) and abs(growth / rate - 1) <= 1e-11 + model.coalescent.table_error:
+    rounded = (
+        isinstance(rate, float) and abs(growth / rate - 1) <= 1e-11 + model.coalescent.table_error
+    )
+    if rounded or abs(float(growth - rate)) < model.drift.error:
         raise ModelError(
             f"s(0) = {short_number(growth)} cannot be told from ∫Λ(dr)/r, at which the answer "
             "becomes infinite",
@@ -113,7 +116,8 @@ def _exact(model: Model, n: int, classes: int) -> Estimate | None:
         margin = coalescent.mass_at_one - model.drift.selection_bernstein[0]
         if margin > 0:
             value = float(n / margin) * (np.arange(classes) == 0)
-            return Estimate(value, EPSILON * value, "exact", "a star has only external branches")
+            share = EPSILON + model.drift.error / (margin - model.drift.error)
+            return Estimate(value, share * value, "exact", "a star has only external branches")
         if margin == 0 and classes > 1:
             raise ModelError(
                 "under the star coalescent with s(0) = Λ({1}) the singletons are infinite, and no "

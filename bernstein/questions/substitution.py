@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common.floats import EPSILON
 from ..backward._solvers import invariant_mean
-from ..classification import boundaries, require_recurrent
+from ..classification import against_impact, boundaries, require_recurrent
 from ..errors import ModelError
 from ..estimate import Estimate
 from ..forward import scale
@@ -47,9 +47,9 @@ def substitution_rate(model: Model, *, method: str = "auto", tol: float = 1e-8) 
     inf
     """
     asked = QUESTION.request(model, method, tol, None, None)
-    if not model.drift.degree:
+    if not (model.drift.degree or model.drift.error):
         return Estimate(1, 0, "exact", "with no selection h(x) = x")
-    repulsion = model.coalescent.compare_impact(-model.drift.selection_bernstein[-1])
+    repulsion = against_impact(model, -model.drift.selection_bernstein[-1])
     if repulsion == 0:
         raise ModelError(
             f"whether type a can fix is not known: {boundaries(model)}",

@@ -12,6 +12,11 @@ from .. import checks
 from ..monomials import Monomials, add, multiply, trimmed
 from .syntax import Chain, Name, Node, Power, comma_error
 
+ANY_FUNCTION = (
+    "For x(1-x)s(x) with any function s, give Drift.from_selection(lambda x: ...), as in "
+    "chapter 16."
+)
+
 
 @contextmanager
 def reading(what: str, text: object) -> Iterator[None]:
@@ -83,13 +88,13 @@ def _power(base: Monomials, exponent: Monomials) -> Monomials:
         raise ModelError(
             "an exponent is not a whole number, so this is not a polynomial with rational "
             "coefficients",
-            "use whole powers, and write a root as a decimal.",
+            f"use whole powers, and write a root as a decimal. {ANY_FUNCTION}",
         )
     if power < 0 and not base:
         raise ModelError("it divides by zero", "check the denominator.")
     if power < 0 and base[1:]:
         raise ModelError(
-            "it divides by an expression in x, so it is not a polynomial", "use one that is close."
+            "it divides by an expression in x, so it is not a polynomial", ANY_FUNCTION
         )
     check_degree(max(len(base) - 1, 0) * int(power))
     check_digits(base, abs(power))
@@ -149,7 +154,7 @@ def from_sympy(expression: Any) -> tuple[Monomials, bool]:
             return Chain(tuple(("+" if part.is_Add else "*", tree(arg)) for arg in part.args))
         if part.is_Pow:
             return Power(tree(part.base), tree(part.exp))
-        raise ModelError(f"{part} is not a polynomial with finite real coefficients", "give one.")
+        raise ModelError(f"{part} is not a polynomial with finite real coefficients", ANY_FUNCTION)
 
     with reading("drift", expression):
         return polynomial(tree(expression), lambda _: (Fraction(0), Fraction(1))), bool(floats)
