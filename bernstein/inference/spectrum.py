@@ -141,7 +141,7 @@ class Spectrum(Value, Table):
         """log p, and the relative error of each entry before it is divided by their sum."""
         wrong = checks.real(misidentified, "misidentified", least=0, most=1)
         limit: Any = model.model if isinstance(model, Population | History) else model
-        require(limit, f"Spectrum.{asked}", history=True)
+        require(limit, f"Spectrum.{asked}", history=True, function=True)
         xi = bernstein.frequency_spectrum(limit, self.n, folded=self.folded, **options)
         if np.any(xi.log_value == np.inf):
             raise ModelError(

@@ -16,7 +16,7 @@ from ..estimate import Estimate
 from ..forward._solvers.splines import boundary, solver
 from ..model import Model
 from . import fixation
-from .absorption_time import NEVER, ONE_FAMILY, _require_possible
+from .absorption_time import NEVER, ONE_FAMILY, require_possible
 from .routing import AT_BOUNDARY, Question
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def absorption_time_cdf(
     at, when = checks.broadcast(checks.frequencies(x), checks.times(t))
     inside, coalescent = (at > 0) & (at < 1), model.coalescent
     if given := checks.choice(given, "given", [None, "fixation", "loss"]):
-        _require_possible(model, at, given)
+        require_possible(model, at, given)
     if inside.any() and not coalescent.comes_down_from_infinity:
         if not (given and coalescent.mass_at_one):
             gone = inside * -np.expm1(-float(coalescent.mass_at_one) * when)

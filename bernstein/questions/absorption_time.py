@@ -68,7 +68,7 @@ def mean_absorption_time(
     at, coalescent = checks.frequencies(x), model.coalescent
     inside = (at > 0) & (at < 1)
     if given is not None:
-        _require_possible(model, at, given)
+        require_possible(model, at, given)
     if inside.any() and not coalescent.comes_down_from_infinity:
         if not coalescent.mass_at_one:
             return Estimate(np.where(inside, np.inf, 0), 0, "exact", NEVER)
@@ -79,7 +79,7 @@ def mean_absorption_time(
     return asked.complete(known, inside, {"x": at}, (0, math.inf), given=given)
 
 
-def _require_possible(model: Model, x: FloatArray, given: str) -> None:
+def require_possible(model: Model, x: FloatArray, given: str) -> None:
     """Refuse to condition on an event of probability 0, or of unknown probability."""
     other_end, winner = (0, "a fixes") if given == "fixation" else (1, "A fixes")
     if np.any(x == other_end):
