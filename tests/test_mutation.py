@@ -24,6 +24,7 @@ HONOUR = {
     "Moran",
     "Moran.generator",
     "Moran.moment",
+    "Population.resized",
     "TimeSeries.log_likelihood",
     "ancestral_graph",
     "coefficients",
@@ -68,7 +69,8 @@ def call(function, model):
         "TimeSeries": lambda: inference.TimeSeries([0, 1], [2, 5], [10, 10]),
     }
     given = {"x": 0.3, "t": 0.8, "v": [0, 0.2, 1], "f": [0, 0.2, 1], "cut": 6, "d": 2}
-    given |= {"order": 2, "size": 12, "model": model, "population": model, "models": {"m": model}}
+    given |= {"order": 2, "size": 12, "factor": 2}
+    given |= {"model": model, "population": model, "models": {"m": model}}
     given |= {"moran": bd.Moran(model, 12), "ax": Figure().subplots()}
     given["n"] = [2, 3] if function is simulate.coupled_leaves else 3
     parameters = inspect.signature(function).parameters

@@ -24,7 +24,6 @@ _BLOCK = 4096  # points at a time
 _LONGEST = 1e290  # of a time, in units of the fastest rate
 LARGEST_LAW = 768
 _COSTLY = 135  # from this size on, slopes climb only if rounding leaves the tolerance within reach
-_LARGEST_SLOPE = 271  # unless the sources alone need more
 
 
 def evolved(
@@ -172,6 +171,8 @@ def _judge_law(tol: float, relative: bool, coarse: int, attempts: list[Attempt])
     sound = (high < np.where(late, 1.02, 1.5) * low) | (low > 1)
     known = sound.all(axis=1, keepdims=True) & (np.abs(value - 0.5) <= 0.5 + error)
     known &= error < (0.5 if len(attempts) > coarse else 1e-6)
+    if relative:  # next to an end, a rough value may be off by any factor at every size
+        known &= error < np.maximum(0.01 * value, 100 * rounding)
     return np.where(known, error, np.inf), goal
 
 
@@ -202,10 +203,10 @@ def slopes(
     The sizes start at ``least``, which should resolve the sources. The tolerance is relative, and
     holds for the slopes above ``floor`` times the largest.
     """
-    sizes = ladder(min(least, SIZES[-2]))
-    sizes = sizes[: max(3, len(ladder(least, _LARGEST_SLOPE)))]
     first, later, model = epochs[0], list(epochs[1:]), epochs[0].model
-    speed = 1.0
+    # Splines take over from a constant model, and the steps of growth are dear on many polynomials.
+    speed, most = 1.0, 543 if later and not any(epoch.growth for epoch in epochs) else 271
+    sizes = ladder(min(least, SIZES[-2]))[: max(3, len(ladder(least, most)))]
     if first.growth:
         later.insert(0, first._replace(start=growth.remembered(first)))
         speed = math.exp(first.growth * (first.end - later[0].start))
@@ -230,7 +231,7 @@ def slopes(
             rounding += share * np.abs(value) + 64 * EPSILON * len(later) * largest @ np.abs(right)
         return value[None], rounding[None]
 
-    judge = partial(_judge_slopes, sizes, tol, floor)
+    judge = partial(_judge_slopes, sizes, tol, floor, bool(later))
     value, error = refine(solve, judge, (1, sources.shape[1]), sizes)
     return value[0], error[0]
 
@@ -255,14 +256,19 @@ def _followed(basis: Polynomials, epochs: Sequence[Epoch], y: FloatArray, effort
 
 
 def _judge_slopes(
-    sizes: list[int], tol: float, floor: float, attempts: list[Attempt]
+    sizes: list[int], tol: float, floor: float, alone: bool, attempts: list[Attempt]
 ) -> tuple[FloatArray, float]:
-    """Compare a size with the one before it. An attempt holds the values and their rounding."""
+    """Compare a size with the one before it. An attempt holds the values and their rounding.
+
+    If polynomials are ``alone``, with no splines to follow, tiny entries get the error of rounding.
+    """
     (value, rounding), size = attempts[-1], sizes[len(attempts) - 1]
     unknown = np.full(value.shape, np.inf)
     if len(attempts) < 2:
         return unknown, 0
     unit = np.maximum(np.abs(value), floor * np.abs(value).max())
+    if alone:
+        unit = np.maximum(unit, 2 * rounding / tol)
     # The gap of one entry may vanish by accident, which its neighbours' gaps do not.
     near = np.r_[0, (np.abs(value - attempts[-2][0]) / unit)[0], 0]
     gap = np.maximum.reduce([near[:-2], near[1:-1], near[2:]]) * unit
@@ -273,9 +279,8 @@ def _judge_slopes(
         before = np.abs(attempts[-2][0] - attempts[-3][0]) / unit if len(attempts) > 2 else 0
         if not near.max() < np.max(before) / 2:  # too slow for the gap to be the error
             return unknown, math.inf
-    # These estimates are of first order. But an entry lost in rounding is known to be small.
-    known = (error < 0.01 * unit) | (error < 1e-10 * np.abs(value).max())
-    return np.where(known, error, np.inf), math.inf
+    # These estimates are of first order, and do not hold beyond a hundredth.
+    return np.where(error < 0.01 * np.minimum(unit, np.abs(value).max()), error, np.inf), math.inf
 
 
 def cut(columns: FloatArray, basis: Polynomials) -> FloatArray:
