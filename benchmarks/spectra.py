@@ -54,7 +54,7 @@ def with_dominance(gamma: float) -> Iterator[str]:
         lambda factor: LinearSystem_1D.steady_state_1D(100, gamma=gamma * factor, h=DOMINANCE),
     )
     exact = bd.frequency_spectrum(model(1), 100, method="forward")
-    bd.compare(scale=xi, forward=exact).require(8)
+    bd.compare(scale=bd.frequency_spectrum(model(1), 100), forward=exact).require(8)
     mine, peer = (
         float(np.abs(found / exact.value - 1).max()) for found in (xi.value, 2 * other[1:-1])
     )
@@ -63,13 +63,14 @@ def with_dominance(gamma: float) -> Iterator[str]:
     yield _row("its error", "moments", f"{mine:.0e}", f"{peer:.0e}", peer / mine)
 
 
-def phasegen_spectrum(alpha: float, n: int) -> Any:
+def phasegen_spectrum(alpha: float, n: int, sizes: dict[float, float] | None = None) -> Any:
     """The mean length of the branches with k descendants."""
     import phasegen
 
     logging.getLogger("phasegen").setLevel(logging.ERROR)
     model = phasegen.BetaCoalescent(alpha=alpha, scale_time=False)
-    return np.array(phasegen.Coalescent(n=n, model=model).sfs.mean.data[1:-1])
+    past = phasegen.Demography(pop_sizes=sizes) if sizes else None
+    return np.array(phasegen.Coalescent(n=n, model=model, demography=past).sfs.mean.data[1:-1])
 
 
 def msprime_spectrum(alpha: float, n: int, trees: int = 20_000) -> bd.Estimate:
@@ -93,6 +94,56 @@ def neutral_beta() -> Iterator[str]:
     )
     np.testing.assert_allclose(xi.value, other, rtol=1e-9)
     yield _timed_row("neutral Beta spectrum, n = 20", "PhaseGen", ours, theirs)
+
+
+def changing_size() -> Iterator[str]:
+    """Our error is the largest relative one that is stated, and that of moments is measured."""
+    from moments import LinearSystem_1D, Spectrum
+
+    def ours(growing: bool, factor: float) -> bd.Estimate:
+        model = bd.Model(bd.Drift.diploid(-10 * factor, DOMINANCE))
+        if growing:
+            return bd.frequency_spectrum(bd.History.growth(model, 5, since=-0.5), 100)
+        changes = {-0.25: model.resized(0.1), -0.2: model.resized(3)}
+        return bd.frequency_spectrum(bd.History(model, changes), 100)
+
+    def theirs(growing: bool, factor: float) -> Any:
+        selection = {"gamma": -5 * factor, "h": DOMINANCE}
+        first = math.exp(-2.5) if growing else 1
+        xi = Spectrum(LinearSystem_1D.steady_state_1D(100, N=first, **selection))
+        if growing:
+            xi.integrate(lambda t: [first * math.exp(5 * t)], 0.5, **selection)
+        else:
+            xi.integrate([0.1], 0.05, **selection)
+            xi.integrate([3], 0.2, **selection)
+        return 2 * xi.data[1:-1]
+
+    for growing, name in enumerate(["two epochs", "exponential growth"]):
+        (mine, xi), (peer, other) = _race(partial(ours, growing), partial(theirs, growing))
+        stated, off = xi.relative_error.max(), np.abs(other / xi.value - 1).max()
+        np.testing.assert_allclose(other, xi.value, rtol=0.1)
+        yield _timed_row(f"{name}, n = 100, γ = −5, h = {DOMINANCE}", "moments", mine, peer)
+        yield _row("its error", "moments", f"{stated:.0e}", f"{off:.0e}", off / stated)
+
+
+def beta_epochs() -> Iterator[str]:
+    """Against PhaseGen, whose times run back from the present; and ten times as many epochs."""
+
+    def ours(sizes: dict[float, float], factor: float) -> bd.Estimate:
+        model = bd.Model("neutral", bd.Beta(ALPHA * factor))
+        changes = {t: model.resized(size) for t, size in sizes.items()}
+        return bd.frequency_spectrum(bd.History(model, changes), 20)
+
+    (mine, xi), (peer, other) = _race(
+        partial(ours, {-0.25: 0.1, -0.2: 3}),
+        lambda factor: phasegen_spectrum(ALPHA * factor, 20, {0: 3, 0.2: 0.1, 0.25: 1}),
+        rounds=7,
+    )
+    np.testing.assert_allclose(xi.value, other, rtol=1e-9)
+    yield _timed_row("neutral Beta spectrum over three epochs, n = 20", "PhaseGen", mine, peer)
+    waves = [{-i / count: 2 + math.sin(i) for i in range(1, count)} for count in (100, 1000)]
+    (few, _), (many, _) = _race(*(partial(ours, sizes) for sizes in waves), rounds=3)
+    yield _timed_row("the same over 100 epochs", "1,000 epochs", few, many)
 
 
 def _diploid(factor: float, alpha: float = ALPHA, sigma: float = 3) -> bd.Model:
@@ -155,6 +206,7 @@ def quoted() -> Iterator[str]:
 def main() -> None:
     """Print the three tables."""
     peers = [*map(with_dominance, (-5, -1, 5)), neutral_beta(), *map(sample_law, (20, 100))]
+    peers += [changing_size(), beta_epochs()]
     tables = {
         "| Work | Against | Ours | Theirs | Ratio |": itertools.chain(*peers),
         "| Work | Time, n = 100 | Memory | Time, n = 1,000 | Memory |": growth(),

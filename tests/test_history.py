@@ -1,5 +1,6 @@
 """Models that change in time: reference values, independent routes, fits and refusals."""
 
+import inspect
 import math
 import pickle
 
@@ -162,7 +163,7 @@ def test_joint_fits_of_sweepstakes_and_growth(name, wrong, alpha, rate):
         return SPECTRA[name].log_likelihood(past, misidentified=wrong)
 
     found = inference.fit(log_likelihood, alpha=(1, 2), rate=(0, 50))
-    assert found.values == pytest.approx({"alpha": alpha, "rate": rate}, abs=1e-4, rel=1e-4)
+    assert found.best == pytest.approx({"alpha": alpha, "rate": rate}, abs=1e-4, rel=1e-4)
 
 
 def test_a_history_is_a_readable_value():
@@ -178,7 +179,7 @@ def test_a_history_is_a_readable_value():
 
 
 HONOUR = {"frequency_spectrum", "sample_distribution", "moment", "expectation"}
-HONOUR |= {"fixation_probability", "Spectrum", "TimeSeries", "Population", "history"}
+HONOUR |= {"fixation_probability", "Spectrum", "TimeSeries", "Population"}
 
 
 @pytest.mark.parametrize(
@@ -187,7 +188,8 @@ HONOUR |= {"fixation_probability", "Spectrum", "TimeSeries", "Population", "hist
     ids=lambda f: f.__qualname__,
 )
 def test_everything_else_refuses_a_history_by_name(function):
-    name = function.__qualname__.partition(".")[0]
+    owned = "moran" in inspect.signature(function).parameters
+    name = "Moran" if owned else function.__qualname__.partition(".")[0]
     with pytest.raises(bd.ModelError, match=rf"{name}\S* takes no History"):
         call(function, CRASH)
 

@@ -71,9 +71,11 @@ def call(function, model):
     given = {"x": 0.3, "t": 0.8, "v": [0, 0.2, 1], "f": [0, 0.2, 1], "cut": 6, "d": 2}
     given |= {"order": 2, "size": 12, "factor": 2}
     given |= {"model": model, "population": model, "models": {"m": model}}
-    given |= {"moran": bd.Moran(model, 12), "ax": Figure().subplots()}
+    given |= {"ax": Figure().subplots()}
     given["n"] = [2, 3] if function is simulate.coupled_leaves else 3
     parameters = inspect.signature(function).parameters
+    if "moran" in parameters:
+        given["moran"] = bd.Moran(model, 12)
     if "self" in parameters:
         given["self"] = owners[function.__qualname__.partition(".")[0]]()
     needed = [p for p in parameters.values() if p.default is p.empty and p.kind != p.VAR_KEYWORD]

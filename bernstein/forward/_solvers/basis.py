@@ -126,6 +126,11 @@ class Polynomials:
 polynomials = lru_cache(maxsize=32)(Polynomials)
 
 
+def strength(model: Model) -> float:
+    """A bound on |s(x)|."""
+    return float(max(map(abs, model.drift.selection_bernstein)))
+
+
 @lru_cache(maxsize=4)
 def binomials(n: int) -> tuple[FloatArray, FloatArray]:
     """The coefficients of b_{k,n} in column k = 0, …, n, and the rounding error of each function.

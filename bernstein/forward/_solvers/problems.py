@@ -14,8 +14,8 @@ from scipy.linalg import lapack
 from ..._common.floats import EPSILON, FloatArray
 from ...history import Epoch
 from ...model import Model
-from . import growth
-from .basis import Polynomials, binomials, polynomials
+from . import radau
+from .basis import Polynomials, binomials, polynomials, strength
 from .exponential import Exponential
 from .refine import SIZES, Answer, Attempt, ladder, refine
 
@@ -132,8 +132,8 @@ def _probabilities(
     """Refine numbers that lie in [0, 1]."""
     sizes = ladder(1 + max(model.drift.degree for model in models), most)
     # Selection s leaves a layer of width mass/s at an end, and N polynomials resolve about 1/N².
-    strength = max(max(map(abs, m.drift.selection_bernstein)) / m.coalescent.mass for m in models)
-    coarse = sum(size**2 < 4 * strength for size in sizes)
+    steepest = max(strength(model) / model.coalescent.mass for model in models)
+    coarse = sum(size**2 < 4 * steepest for size in sizes)
     value, error = refine(solve, partial(_judge_law, tol, relative, coarse), shape, sizes)
     return np.where(error < 0.5, value.clip(0, 1), 0.5), np.minimum(error, 0.5)
 
@@ -208,7 +208,7 @@ def slopes(
     speed, most = 1.0, 543 if later and not any(epoch.growth for epoch in epochs) else 271
     sizes = ladder(min(least, SIZES[-2]))[: max(3, len(ladder(least, most)))]
     if first.growth:
-        later.insert(0, first._replace(start=growth.remembered(first)))
+        later.insert(0, first._replace(start=radau.remembered(first)))
         speed = math.exp(first.growth * (first.end - later[0].start))
 
     def solve(basis: Polynomials, rows: np.ndarray) -> Attempt:
@@ -243,14 +243,15 @@ def _followed(basis: Polynomials, epochs: Sequence[Epoch], y: FloatArray, effort
     """
     largest = np.abs(y)
     for epoch in epochs:
-        if epoch.growth:
-            y = growth.grown(basis, epoch, y, effort)
+        # A diffusion's matrix is banded, so steps cost less than squarings, if a few are enough.
+        span, model = epoch.end - epoch.start, epoch.model
+        short = 1e-100 < span < 20 / (1 + strength(model))
+        if epoch.growth or (short and model.coalescent.is_diffusion):
+            y = radau.advanced(basis, epoch, y, effort)
         else:  # an entry that stays 1 feeds in the source e
-            matrix = basis.generator(epoch.model)[1:, 1:]
+            matrix = basis.generator(model)[1:, 1:]
             matrix[0], matrix[:, 0] = basis.slope[1:], 0
-            y = _advanced(matrix, np.append(1, y)[:, None], np.array([epoch.end - epoch.start]))[
-                1:, 0
-            ]
+            y = _advanced(matrix, np.append(1, y)[:, None], np.array([span]))[1:, 0]
         largest = np.maximum(largest, np.abs(y))
     return y, largest
 

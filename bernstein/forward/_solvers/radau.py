@@ -1,4 +1,4 @@
-"""y' = y A(t) + e while the size grows exponentially, so that A(t) = S + exp(-rate·t) R.
+"""y' = y A(t) + e over one epoch, in which the size may grow: A(t) = S + exp(-rate·t) R.
 
 The equation is stiff. It is collocated at Radau's points, which damps the fast modes. With the
 stages of each coefficient side by side, a step is one banded system.
@@ -13,7 +13,7 @@ from scipy.special import roots_jacobi
 
 from ..._common.floats import FloatArray
 from ...history import Epoch
-from .basis import Polynomials
+from .basis import Polynomials, strength
 
 _STAGES = 8
 _POINTS = np.append((1 + roots_jacobi(_STAGES - 1, 1, 0)[0]) / 2, 1)
@@ -33,13 +33,12 @@ def remembered(epoch: Epoch) -> float:
     While reproduction is four times as fast as selection, variation decays at about the rate of
     pair mergers. Sixty times their mean wait leaves less than rounding.
     """
-    strength = float(max(map(abs, epoch.model.drift.selection_bernstein)))
     mass = float(epoch.model.coalescent.mass)
-    excess = max(4 * strength / mass - 1, 0) + 60 * epoch.growth / mass
+    excess = max(4 * strength(epoch.model) / mass - 1, 0) + 60 * epoch.growth / mass
     return epoch.end - math.log1p(excess) / epoch.growth
 
 
-def grown(basis: Polynomials, epoch: Epoch, y: FloatArray, effort: int) -> FloatArray:
+def advanced(basis: Polynomials, epoch: Epoch, y: FloatArray, effort: int) -> FloatArray:
     """The row y, on the Q_j, at the end of the epoch. The steps are in proportion to ``effort``."""
     model, span = epoch.model, epoch.end - epoch.start
     # Reversed, the transposed matrices have few diagonals below the main one, whatever Λ is.
@@ -50,7 +49,8 @@ def grown(basis: Polynomials, epoch: Epoch, y: FloatArray, effort: int) -> Float
     bands = np.zeros((2, above + below + 1, len(y), 1))
     bands[:, above + rows - columns, columns, 0] = both[:, rows, columns]
 
-    steps = math.ceil(effort * (1 + abs(epoch.growth) * span / 2))
+    # A sudden change excites every mode, which takes several steps to damp; growth is gentler.
+    steps = math.ceil(effort * (1 + abs(epoch.growth) * span / 3 if epoch.growth else 4))
     slopes = _differentiation() * steps / span
     lower, upper, stage = below * _STAGES, above * _STAGES, np.arange(_STAGES)
     fixed = np.zeros((2 * lower + upper + 1, len(y), _STAGES))  # as LAPACK stores a band
@@ -58,10 +58,11 @@ def grown(basis: Polynomials, epoch: Epoch, y: FloatArray, effort: int) -> Float
     fixed[lower::_STAGES] -= bands[0]
     fixed, y = np.asfortranarray(fixed.reshape(len(fixed), -1)), y[::-1]
     for step in range(steps):
-        speeds = np.exp(epoch.growth * span * (1 - (step + _POINTS) / steps))
-        matrix = fixed.copy(order="F")
-        matrix[lower::_STAGES] -= (speeds * bands[1]).reshape(above + below + 1, -1)
+        if epoch.growth or not step:
+            speeds = np.exp(epoch.growth * span * (1 - (step + _POINTS) / steps))
+            matrix = fixed.copy(order="F")
+            matrix[lower::_STAGES] -= (speeds * bands[1]).reshape(above + below + 1, -1)
+            factors, pivots, _ = lapack.dgbtrf(matrix, lower, upper, overwrite_ab=True)
         right = basis.slope[:1:-1, None] + np.outer(y, slopes.sum(axis=1))
-        y = lapack.dgbsv(lower, upper, matrix, right.ravel(), overwrite_ab=True)[2]
-        y = y[_STAGES - 1 :: _STAGES]
+        y = lapack.dgbtrs(factors, lower, upper, right.ravel(), pivots)[0][_STAGES - 1 :: _STAGES]
     return y[::-1]
