@@ -90,12 +90,7 @@ class Polynomials:
 
     def selection(self, drift: Drift) -> FloatArray:
         """The matrix of f ↦ d f', which is banded."""
-        if not drift.degree:
-            return np.zeros((self.size, self.size))
-        wide, reach = polynomials(self.size + drift.degree), drift.degree - 1
-        images = drift(wide.nodes[1:-1])[:, None] * wide._derivatives[1:-1, : self.size]
-        matrix = wide.coefficients[: self.size, 1:-1] @ images
-        return np.triu(np.tril(matrix, reach), -reach)  # the rest is rounding
+        return _selection(drift, self.size)
 
     def reproduction(self, coalescent: Coalescent) -> FloatArray:
         """The matrix of the neutral generator. Under Kingman's measure it is diagonal."""
@@ -158,6 +153,16 @@ def _alternate_sums(terms: FloatArray) -> FloatArray:
     for parity in 0, 1:
         sums[..., parity::2] = terms[..., parity::2].cumsum(axis=-1)
     return sums
+
+
+@lru_cache(maxsize=4)
+def _selection(drift: Drift, size: int) -> FloatArray:
+    if not drift.degree:
+        return np.zeros((size, size))
+    wide, reach = polynomials(size + drift.degree), drift.degree - 1
+    images = drift(wide.nodes[1:-1])[:, None] * wide._derivatives[1:-1, :size]
+    matrix = wide.coefficients[:size, 1:-1] @ images
+    return frozen(np.triu(np.tril(matrix, reach), -reach))  # the rest is rounding
 
 
 @lru_cache(maxsize=16)

@@ -6,6 +6,7 @@ Reference: E. Hairer and G. Wanner, Solving Ordinary Differential Equations II (
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
@@ -19,6 +20,7 @@ _STAGES = 8
 _POINTS = np.append((1 + roots_jacobi(_STAGES - 1, 1, 0)[0]) / 2, 1)
 
 
+@cache
 def _differentiation() -> FloatArray:
     """From the values at the points to the slopes there, for a polynomial that vanishes at 0."""
     points = np.append(0, _POINTS)
@@ -42,27 +44,28 @@ def advanced(basis: Polynomials, epoch: Epoch, y: FloatArray, effort: int) -> Fl
     """The row y, on the Q_j, at the end of the epoch. The steps are in proportion to ``effort``."""
     model, span = epoch.model, epoch.end - epoch.start
     # Reversed, the transposed matrices have few diagonals below the main one, whatever Λ is.
-    both = np.array([basis.selection(model.drift), basis.reproduction(model.coalescent)])
-    both = both[:, :1:-1, :1:-1].transpose(0, 2, 1)
-    rows, columns = np.nonzero(both.any(axis=0))
+    parts = basis.selection(model.drift), basis.reproduction(model.coalescent)
+    both = [part[:1:-1, :1:-1].T for part in parts]
+    rows, columns = np.nonzero((both[0] != 0) | (both[1] != 0))
     below, above = max((rows - columns).max(), 1), max((columns - rows).max(), 1)
-    bands = np.zeros((2, above + below + 1, len(y), 1))
-    bands[:, above + rows - columns, columns, 0] = both[:, rows, columns]
+    bands = np.zeros((2, len(y), 1, above + below + 1))
+    bands[:, columns, 0, above + rows - columns] = [part[rows, columns] for part in both]
 
     # A sudden change excites every mode, which takes several steps to damp; growth is gentler.
-    steps = math.ceil(effort * (1 + abs(epoch.growth) * span / 3 if epoch.growth else 4))
+    steps = math.ceil(effort * (1 + abs(epoch.growth) * span / 3 if epoch.growth else 3))
     slopes = _differentiation() * steps / span
     lower, upper, stage = below * _STAGES, above * _STAGES, np.arange(_STAGES)
-    fixed = np.zeros((2 * lower + upper + 1, len(y), _STAGES))  # as LAPACK stores a band
-    fixed[lower + upper + stage[:, None] - stage, :, stage] = slopes[..., None]
-    fixed[lower::_STAGES] -= bands[0]
-    fixed, y = np.asfortranarray(fixed.reshape(len(fixed), -1)), y[::-1]
+    fixed = np.zeros((len(y), _STAGES, 2 * lower + upper + 1))  # LAPACK's band, column by column
+    fixed[:, stage, lower + upper + stage[:, None] - stage] = slopes
+    fixed[..., lower::_STAGES] -= bands[0]
+    y = y[::-1]
     for step in range(steps):
         if epoch.growth or not step:
             speeds = np.exp(epoch.growth * span * (1 - (step + _POINTS) / steps))
-            matrix = fixed.copy(order="F")
-            matrix[lower::_STAGES] -= (speeds * bands[1]).reshape(above + below + 1, -1)
-            factors, pivots, _ = lapack.dgbtrf(matrix, lower, upper, overwrite_ab=True)
+            matrix = fixed.copy()
+            matrix[..., lower::_STAGES] -= speeds[:, None] * bands[1]
+            band = matrix.reshape(-1, matrix.shape[-1]).T
+            factors, pivots, _ = lapack.dgbtrf(band, lower, upper, overwrite_ab=True)
         right = basis.slope[:1:-1, None] + np.outer(y, slopes.sum(axis=1))
         y = lapack.dgbtrs(factors, lower, upper, right.ravel(), pivots)[0][_STAGES - 1 :: _STAGES]
     return y[::-1]
