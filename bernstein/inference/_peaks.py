@@ -70,8 +70,11 @@ class Peaks:
             steps = self._steps()
             steps = steps[self.share[steps + 1] - self.share[steps] == length]
             steps = steps[np.bincount(self.locus)[self.locus[steps]] < _MOST]
-            _, truncation, noise = self._interpolate(steps)
-            steps = steps[truncation > np.maximum(self.tol, noise)]
+            polynomial, truncation, noise = self._interpolate(steps)
+            # However smooth, a peak far above the values met would inherit their larger errors.
+            middle = polynomial((self.s[steps] + self.s[steps + 1]) / 2)
+            steep = middle - np.minimum(self.value[steps], self.value[steps + 1]) > _FAR + noise
+            steps = steps[steep | (truncation > np.maximum(self.tol, noise))]
             for share in np.unique(self.share[steps]).tolist():
                 self._add(share + length / 2, self.locus[steps[self.share[steps] == share]])
             if steps.size:

@@ -14,19 +14,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.linalg import lapack
-from scipy.special import betaln
+from scipy.special import betaln, expit
 
 from ...._common.floats import FloatArray
 from ....history import Epoch
 from ..refine import Answer
 from .samples import Samples, Start, log_choose
 
-_STEP = 0.1  # the most that selection changes the log-odds in one step of the coarser path
-_MAX_STEPS = 10_000
+_STEP = 0.2  # the most that selection changes the log-odds in one step of the first path
+_MAX_STEPS = 5000
 _ITERATIONS = 60
 
 
@@ -39,36 +41,59 @@ def by_laplace(epochs: Sequence[Epoch], samples: Samples, start: Start) -> Answe
     mass = float(model.coalescent.mass)
     s = Chebyshev.interpolate(model.drift.selection, max(model.drift.degree - 2, 0), (0, 1)) / mass
     powers = np.array(model.mutation, dtype=float) / mass - 1 / 4
-    for i, (times, k, n) in enumerate(
-        zip(samples.times, samples.counts, samples.sizes, strict=True)
-    ):
-        gaps = np.diff(times[np.append(True, n > 0)]) * mass / samples.unit
-        steps = np.ceil(np.abs(s.coef).sum() * gaps / _STEP).clip(1)
-        if steps.sum() <= _MAX_STEPS:
-            data = gaps, k[n > 0], n[n > 0], (1, 1) if start == "uniform" else start
-            (coarse, _), (fine, left_out) = (_integral(s, powers, m * steps, *data) for m in (1, 2))
-            value[i], error[i] = fine + (fine - coarse) / 3, left_out + abs(fine - coarse) / 3
-    return np.nan_to_num(value), np.where(np.isnan(error), np.inf, error)
+    law = (1, 1) if start == "uniform" else start
+    for i, (k, n) in enumerate(zip(samples.counts, samples.sizes, strict=True)):
+        gaps = np.diff(samples.times[i, np.append(True, n > 0)]) * mass / samples.unit
+        # A gap of length 0 would pin two points together. So short a one does that to 8 digits.
+        value[i], error[i] = _locus(s, powers, law, gaps.clip(1e-8 / n.sum()), k[n > 0], n[n > 0])
+    return np.where(error < np.inf, value, 0), np.where(error < np.inf, error, np.inf)
+
+
+def _locus(
+    s: Chebyshev, powers: FloatArray, start: Start, gaps: FloatArray, k: FloatArray, n: FloatArray
+) -> tuple[float, float]:
+    """Find the most likely path, and halve its steps until they are not the main error."""
+    strengths = np.abs(s.coef).sum() * gaps
+    if (steps := np.ceil(strengths / _STEP).clip(1)).sum() > _MAX_STEPS:
+        return 0, math.inf
+    integral, steps = partial(_integral, s, powers, start, gaps, k, n), steps.astype(int)
+    t, x = np.append(0, np.repeat(gaps / steps, steps).cumsum()), (k + 0.5) / (n + 1)
+    guesses = [np.interp(t, gaps.cumsum(), x)]
+    if strengths.max() > 3:
+        # Selection is weak near 0 and 1, and a path that must resist it through a long gap may
+        # wait at either. So try sweeps that come early and late, and distrust a close rival.
+        middles = np.linspace(-0.25, 1.25, 9) * t[-1]
+        guesses += [expit(s(0.5) * (t - middle)).clip(1e-3, 1 - 1e-3) for middle in middles]
+    found = [integral(steps, 2 * np.arcsin(np.sqrt(x))) for x in guesses]
+    best, _, y = max(found, key=lambda one: one[0])
+    share = 0.2 if any(3 * best < other < best - 0.01 for other, *_ in found) else 1e-6
+    coarse, limit, change, left_out = best, math.inf, math.inf, 0.0
+    while change > left_out and len(y) < 4 * _MAX_STEPS:  # Richardson's extrapolation
+        steps, y = 2 * steps, np.interp(np.arange(2 * len(y) - 1) / 2, np.arange(len(y)), y)
+        fine, left_out, y = integral(steps, y)
+        coarse, before, limit = fine, limit, fine + (fine - coarse) / 3
+        change = abs(limit - before)
+    return limit, left_out + change + share * abs(limit)
 
 
 def _integral(
     s: Chebyshev,
     powers: FloatArray,
-    steps: FloatArray,
+    start: Start,
     gaps: FloatArray,
     k: FloatArray,
     n: FloatArray,
-    start: Start,
-) -> tuple[float, float]:
-    """The log-likelihood with so many ``steps`` in each gap, and a bound on what it leaves out."""
-    # A step of length 0 would pin two points together. So short a one does the same, to 8 digits.
-    h = np.repeat(np.maximum(gaps / steps, 1e-8 / n.sum()), steps.astype(int))
-    at, fixed = np.append(0, steps.cumsum()).astype(int), not isinstance(start, tuple)
-    copies = np.zeros((2, len(h) + 1))  # of a and of A; a Beta law counts as a sample
-    copies[:, at[1:]], copies[:, 0] = (k, n - k), 0 if fixed else start
-    guess = np.append(start if fixed else np.nan, (k + 0.5) / (n + 1))
-    guess = 2 * np.arcsin(np.sqrt(np.nan_to_num(guess, nan=guess[1])))
-    y = np.interp(np.append(0, h.cumsum()), np.append(0, h.cumsum())[at], guess)
+    steps: Any,
+    y: FloatArray,
+) -> tuple[float, float, FloatArray]:
+    """The log-likelihood around the best path near y, a bound on what is left out, and the path."""
+    h, at = np.repeat(gaps / steps, steps), np.append(0, steps.cumsum())
+    copies = np.zeros((2, len(y)))  # of a and of A; a Beta law counts as a sample
+    copies[:, at[1:]] = k, n - k
+    if fixed := isinstance(start, float):
+        y[0] = 2 * math.asin(math.sqrt(start))
+    else:
+        copies[:, 0] = start
     slope, bend = s.deriv(), s.deriv(2)
 
     def action(y: FloatArray) -> tuple[float, FloatArray, FloatArray, FloatArray]:
@@ -103,7 +128,7 @@ def _integral(
                 break
         y, (least, x, selection, noise) = moved, found
     else:
-        return math.nan, math.nan
+        return -math.inf, math.inf, y
     weights = at_points(h, h) / 2
     log = (
         log_choose(n, k).sum() - least + np.log(right / np.sqrt(h)).sum() - np.log(pivots).sum() / 2
@@ -119,4 +144,4 @@ def _integral(
     order = 1 + 2 * max(powers.max(), 0)
     nearness = np.append(np.add.reduceat(weights / r**2, at[:-1]), (variance / r**2)[at])
     lingering = weights @ np.minimum(1 / (8 * r**2), np.abs(selection) / 2)
-    return log, order * np.log1p(order * nearness / 2).sum() + lingering + 1e-6 * abs(log)
+    return log, order * np.log1p(order * nearness / 2).sum() + lingering, y
