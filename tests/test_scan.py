@@ -117,6 +117,34 @@ def test_a_p_value_is_the_largest_that_the_errors_allow():
     assert row.p_value == pytest.approx(math.erfc(math.sqrt(2))) and "between 6e-05" in row.note
 
 
+def test_lactase():
+    (series,) = example("lactase").values()
+    given = {"generation_time": 28.1, "mutation": 1.25e-8}
+    row = scan(series, lambda s: bd.Population(5000, s=s, **given), s=(-1, 1))[0]
+    assert row.s == pytest.approx(0.0771, abs=5e-5)
+    assert (row.low, row.high) == pytest.approx((0.056, 0.100), abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("start", "size", "law", "total"),
+    [("uniform", 221.81, "uniform", -10819.5835), ("fit", 224.99, (0.6094, 0.6632), -10746.2858)],
+)
+def test_the_size_and_the_start_of_the_flies(start, size, law, total):
+    flies = example("flies")
+    found = fit_neutral(flies, bd.Population, size="fit", start=start)
+    assert found[0] == pytest.approx(size, abs=0.01) and found[1] == pytest.approx(law, abs=1e-4)
+    counts, sizes = (np.vstack([vars(x)[a] for x in flies.values()]) for a in ("counts", "sizes"))
+    answer = TimeSeries([0, 15, 37, 59], counts, sizes).log_likelihood(
+        bd.Population(found[0]), start=found[1]
+    )
+    assert answer.value.sum() == pytest.approx(total, abs=1e-4)
+
+
+def test_the_replicates_of_the_flies_share_one_s():
+    row = scan({"best": example("flies")["3L:9917378"]}, cage, s=(-1, 1))["best"]
+    assert (row.s, *row[3:5]) == pytest.approx((0.089085, -38.463077, -49.156597), abs=1e-6)
+
+
 def test_a_scan_says_when_the_data_reject_the_uniform_start():
     options = {"s": (-0.2, 0.2), "tol": 0.01}
     scan(neutral_loci(300, 200, (1, 1)), cage, **options)

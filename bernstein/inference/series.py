@@ -20,6 +20,7 @@ from ..forward._solvers.hidden_markov.sweep import log_likelihood
 from ..history import History, epochs
 from ..model import Model
 from ..population import Population
+from ..questions import fit_error
 
 MAX_COPIES = 10**5
 MAX_TIMES = 10**4
@@ -132,10 +133,12 @@ class TimeSeries(Value, Table):
         value, error, reason = evaluate(model, unit, samples, law, accuracy)
         if (missed := error > accuracy).any():
             loci = f" at {missed.sum():,} of {missed.size:,} loci" * (self.counts.ndim - 1)
+            cause = "the data are very unlikely under this model, or selection far outruns drift"
+            if fit_error.largest(model) > accuracy / 100:
+                cause = "the selection function is fitted only roughly"
             warn(
                 f"the log-likelihood misses tol = {accuracy:g}{loci}, with an error of up to "
-                f"{error.max():.1g}: the data are very unlikely under this model, or selection "
-                "far outruns neutral reproduction",
+                f"{error.max():.1g}: {cause}",
                 "Give a larger tol if that error will do.",
                 MissedTolerance,
             )
@@ -322,6 +325,7 @@ def evaluate(
     if (loci := np.isnan(value)).any():
         floor = np.broadcast_to(floor, loci.shape)[loci]
         value[loci], error[loci] = log_likelihood(eras, samples.of(loci), start, tol, floor)
+    error += fit_error.of_log_likelihood(model, value, np.ptp(times, axis=1) / unit, start)
     return value, error, reason
 
 
