@@ -52,6 +52,12 @@ def test_each_replicate_is_drawn_from_its_own_first_sample(ax):
     assert other.get_xydata()[0] == pytest.approx([1, 9 / 12], abs=1e-4)
 
 
+def test_a_replicate_that_ends_before_the_start_has_no_path(ax):
+    series = TimeSeries([0, 5], [[3, 0], [0, 8]], [[10, 0], [0, 9]])
+    plot.allele_counts(ax, series, Population(100), since=2)
+    assert sum(len(line.get_xdata()) == 60 for line in ax.lines) == 1
+
+
 @pytest.mark.parametrize("factor", [1, 2])
 def test_the_inflation_factor_is_that_of_the_statistics(factor, ax):
     uniform = np.arange(1, 100) / 100

@@ -33,7 +33,6 @@ FORMAT = 1
 COLUMNS = ("locus", *LocusFit._fields)
 _SHOWN = 20  # loci in a table for the eye
 _MANY = 50  # tests, for their median to mean something
-_STRONG = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,7 +90,7 @@ class FileFit:
         law = "Beta({:.3g}, {:.3g})".format(*law) if isinstance(law, list) else law
         tests = [self.loci[name].p_value for name in self.ranked()]
         version = self.versions["bernstein-duality"]
-        sentences = [
+        sentences: list[Any] = [
             "We estimated a selection coefficient s for each locus by maximum likelihood, over "
             f"|s| ≤ {given['s_max']:g}, with bernstein-duality {version}.",
             "Samples were binomial draws from a Λ-Wright–Fisher process with the coalescent "
@@ -270,7 +269,7 @@ def fit_file(
     loci = {name: fits[name] if name in fits else unfitted(str(entries[name])) for name in entries}
     notes = [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
     notes = [note[0].upper() + note[1:] for note in dict.fromkeys(notes)]
-    notes += _cautions(inputs, fitted, series, fits)
+    notes += _cautions(inputs, fitted, series)
     versions = {"bernstein-duality": bernstein.__version__}
     versions |= {name: metadata.version(name) for name in ("numpy", "scipy")}
     result = FileFit(inputs, loci, tuple(notes), versions, reading=reading, fitted=fitted)
@@ -321,10 +320,7 @@ def _population(inputs: dict[str, Any], s: float) -> Population:
 
 
 def _cautions(
-    inputs: dict[str, Any],
-    fitted: tuple[str, ...],
-    series: dict[str, TimeSeries],
-    fits: dict[str, LocusFit],
+    inputs: dict[str, Any], fitted: tuple[str, ...], series: dict[str, TimeSeries]
 ) -> list[str]:
     notes, measure = [], Coalescent.parse(inputs["coalescent"])
     if "size" in fitted:
@@ -333,11 +329,6 @@ def _cautions(
         notes.append("The fitted start is Beta({:.3g}, {:.3g}).".format(*inputs["start"]))
     if inputs["generation_time"] is None and not next(iter(series.values())).in_generations:
         notes.append("No generation time was given, so one unit of time counts as one generation.")
-    if strong := sum(abs(row.s) > _STRONG for row in fits.values()):
-        notes.append(
-            f"At {strong:,} of {len(fits):,} loci |s| is above {_STRONG}. The model presumes weak "
-            "selection, so take those values as rough."
-        )
     if inputs["ploidy"] == 2 and measure != measure.mass * Kingman():
         notes.append(
             "Diploids with large families have simultaneous mergers, which a Λ-coalescent only "

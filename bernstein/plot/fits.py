@@ -71,8 +71,8 @@ def allele_counts(
     highest = 0.0
     for i, ((t, k, n), (line, dots)) in enumerate(zip(samples, colours, strict=False)):
         hidden = "_" * (i > 0)  # from the legend
-        if population is not None:
-            at = np.linspace(t[0] if since is None else checks.real(since, "since"), t[-1], 60)
+        at = np.linspace(t[0] if since is None else checks.real(since, "since"), t[-1], 60)
+        if population is not None and at[0] <= at[-1]:  # a replicate may end before ``since``
             one = TimeSeries(t, k, n, in_generations=series.in_generations)
             mean, spread = _given_the_samples(one, population, start, at)
             ax.plot(at, mean, color=line, label=hidden + "mean given the samples")
@@ -186,9 +186,11 @@ def p_values(ax: Axes, p: ArrayLike, *, label: str | None = None, **settings: An
     **settings
         Passed to ``ax.set``.
     """
-    values = np.sort(checks.frequencies([v for v in np.ravel(p) if v == v], "p"))
+    values = np.sort(checks.floats([v for v in np.ravel(p) if v == v], "p"))
     if not (n := values.size):
         raise ModelError("no locus has a p-value", "give at least one that is not NaN.")
+    for end in values[[0, -1]]:
+        checks.real(end, "a p-value", least=0, most=1)
     rank = np.unique(np.geomspace(1, n, 2000).round())  # the rest would be hidden under these
     expected = -np.log10(rank / (n + 1))
     if not ax.lines:
