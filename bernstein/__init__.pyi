@@ -4,6 +4,7 @@ from . import closed_forms as closed_forms
 from . import forms as forms
 from . import forward as forward
 from . import inference as inference
+from . import multitype as multitype
 from . import plot as plot
 from . import polynomials as polynomials
 from . import report as report

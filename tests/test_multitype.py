@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import bernstein as bd
 from bernstein.multitype import Game
-from bernstein.plot.triangle import triangle
+from bernstein.plot import triangle
 
 START = [0.5, 0.3, 0.2]
 GRID = np.vstack([np.random.default_rng(1).dirichlet([0.5] * 3, 40), [[0.4, 0.6, 0]], np.eye(3)])

@@ -30,6 +30,7 @@ from .regions import (
 from .samples import sample_law, sample_spread
 from .spectra import frequency_spectra
 from .style import DUAL, FORWARD, INK, LOWER_A, MUTED, SERIES, SIMULATION, UPPER_A
+from .triangle import triangle
 
 __all__ = [
     "DUAL",
@@ -79,4 +80,5 @@ __all__ = [
     "sample_spread",
     "sentence",
     "shrinking",
+    "triangle",
 ]

@@ -55,7 +55,7 @@ def triangle(
         grid = _lattice(40)
         mesh = Triangulation(*(grid @ _CORNERS).T)
         for h, colour in zip(_triples(chances(grid), "chances").T, _COLOURS, strict=True):
-            shades = [to_rgba(colour, opacity) for opacity in (0.2, 0.42, 0.7)]
+            shades = [to_rgba(colour, opacity) for opacity in (0.32, 0.55, 0.8)]
             ax.tricontourf(mesh, h, levels=[*_LEVELS, 2], colors=shades)
             ax.clabel(ax.tricontour(mesh, h, _LEVELS, colors=INK, linewidths=0.6), fontsize=10)
     if drift is not None:
