@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebder, chebfit, chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebder, chebfit, chebpts2, chebvander
 from numpy.polynomial.legendre import legfit, legvander
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, optimize, sparse, special
@@ -367,8 +367,7 @@ def _forward(game: Game, tol: float) -> _Solution:
     for ε twice the largest value on the grid.
     """
     for degree in _DEGREES:
-        y, side = (part.ravel() for part in np.meshgrid(*[gauss(0, 1, degree + 4)[0]] * 2))
-        grid, basis = np.transpose([1 - y, y * side, y * (1 - side)]), _Dubiner(degree)
+        grid, basis = _grid(degree + 4), _Dubiner(degree)
         mixed = 1 - (grid**2).sum(axis=1, keepdims=True)
         matrix = basis.generator(game, grid) / mixed
         sources = -np.hstack([game.drift(grid), mixed]) / mixed
@@ -392,6 +391,14 @@ def _forward(game: Game, tol: float) -> _Solution:
     return solution
 
 
+def _grid(size: int) -> FloatArray:
+    """Chebyshev points on the triangle. At a corner A p/m has a limit along each of two edges."""
+    y, side = (part.ravel() for part in np.meshgrid(*[(1 + chebpts2(size)) / 2] * 2))
+    points = np.transpose([1 - y, y * side, y * (1 - side)])
+    limits = [one + (other - one) / 2**17 for one, other in itertools.permutations(np.eye(3), 2)]
+    return np.vstack([points[points.max(axis=1) < 1], limits])
+
+
 class _Dubiner:
     """Orthogonal polynomials on the triangle, of degree n ≥ 2, less their linear interpolants.
 
@@ -401,7 +408,7 @@ class _Dubiner:
 
     def __init__(self, degree: int) -> None:
         n, p = (index[3:] for index in np.tril_indices(degree + 1))
-        t = chebpts1(degree + 1)[:, None]  # 2y - 1
+        t = chebpts2(degree + 1)[:, None]  # 2y - 1
         radial = ((1 + t) / 2) ** p * special.eval_jacobi(n - p, 0, 2 * p + 1, t)
         self.degree, self.n, self.p = degree, n, p
         self.series = chebfit(t[:, 0], radial, degree) * (np.arange(degree + 1)[:, None] <= n)
@@ -423,7 +430,7 @@ class _Dubiner:
         Type c's payoff f_c and its families both move x along the ray to the corner c. With
         y = 1 - x_c on that ray, A φ = Σ_c x_c (-f_c y φ'(y) + y² E[φ''((1-W)y)]/2).
         """
-        d, t = self.degree, chebpts1(self.degree + 1)
+        d, t = self.degree, chebpts2(self.degree + 1)
         w, masses = _taylor_rule(game.coalescent, d // 2)
         slope, second = (chebder(np.eye(d + 1), order, scl=2) for order in (1, 2))
         means = masses @ chebvander(np.outer(1 + t, 1 - w) - 1, d - 2)

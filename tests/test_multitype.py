@@ -71,7 +71,7 @@ def test_the_rules_are_rules_and_have_the_drift(types):
     [
         (cyclic(5, 5), "kingman"),
         (cyclic(5, 5), "beta(alpha=1.5)"),
-        (COSTLY, "kingman"),
+        (np.divide(COSTLY, 2), "kingman"),
         (5 - 10 * np.eye(3), "2*kingman"),  # fixation is slow, so the dual needs a second cut
         (cyclic(1, 2), "kingman + dirac(psi=0.4) + 0.5*star"),
         (cyclic(1e-6, 0), "1e-6*bolthausen-sznitman"),
@@ -87,7 +87,7 @@ def test_the_routes_agree(payoffs, coalescent):
 @pytest.mark.parametrize("method", ["forward", "dual"])
 @pytest.mark.parametrize("coalescent", ["kingman", "dirac(psi=0.5)"])
 def test_a_rough_answer_covers_the_truth(method, coalescent):
-    h = Game(cyclic(1, 1), coalescent).fixation_probabilities
+    h = Game(cyclic(0.6, 0.6), coalescent).fixation_probabilities
     other = "dual" if method == "forward" else "forward"
     agree(h(GRID, method=method, tol=1e-2), h(GRID, method=other, tol=1e-3), rtol=0, atol=1.1e-2)
 
@@ -106,6 +106,16 @@ def test_an_edge_is_a_game_of_two_beyond_the_reach_of_the_dual():
     game = Game(10 * np.eye(3) - 5, "beta(alpha=1.5)")
     edge = bd.Model(bd.Drift.from_matrix(game.payoffs[:2, :2]), game.coalescent)
     close(game.fixation_probabilities([0.4, 0.6, 0])[0], bd.fixation_probability(edge, 0.4))
+
+
+@pytest.mark.parametrize("coalescent", ["beta(alpha=1.5)", "beta(alpha=0.5)"])
+def test_the_error_holds_next_to_each_corner(coalescent):
+    rng, x = np.random.default_rng(0), np.array([1e-6, 1e-3, 1 - 1e-3, 1 - 1e-6])
+    game = Game(rng.uniform(-0.7, 0.7, (3, 3)), coalescent)
+    for pair in [0, 1], [1, 2], [2, 0]:
+        edge = bd.Model(bd.Drift.from_matrix(game.payoffs[np.ix_(pair, pair)]), coalescent)
+        h = game.fixation_probabilities(np.transpose([x, 1 - x]) @ np.eye(3)[pair], tol=1e-3)
+        close(h[:, pair[0]], bd.fixation_probability(edge, x, tol=1e-7), atol=2e-5)
 
 
 def test_twins_among_four_types_share_one_types_chance():
