@@ -44,6 +44,7 @@ def test_a_folded_spectrum_gives_one_answer_typed_and_from_a_file(tmp_path, caps
         ({"own_file": EXAMPLES, "own_species": "rabbit"}, "holds oyster, hare"),
         ({"own_sites": [1, 295, *HARE[1:]]}, "20 entries"),  # 1,295 typed with its comma
         ({"own_sites": FOLDED}, "10 entries"),
+        ({"own_file": EXAMPLES, "own_species": "hare", "own_copies": 10}, "hare has 20 copies"),
     ],
 )
 def test_what_cannot_be_fitted_is_told_why(typed, cause):
