@@ -16,7 +16,7 @@ from scipy.stats import binom
 import bernstein as bd
 from bernstein.inference import TimeSeries
 
-LOG_ODDS = np.linspace(-12, 12, 601)
+LOG_ODDS = np.linspace(-12, 12, 1201)
 ANGLES = 2 * np.arctan(np.exp(LOG_ODDS / 2))  # x = sin²(angle/2), so that drift has the variance t
 SPREAD = np.linspace(-6, 6, 13)[:, None]  # the trapezoid rule, in standard deviations
 

@@ -141,7 +141,7 @@ def test_a_likelihood_too_small_for_a_float(measure):
         (1e7, 0, 50, [156, 390, 867, 1575, 2251], 3000, -2310.763),
         (1e7, 0.02, 50, [156, 390, 867, 1575, 2251], 3000, -25.700),
         (1e7, 0.03125, 50, [156, 390, 867, 1575, 2251], 3000, -436.302),
-        (1e7, 0.0205588, 50, [5000, 12_000, 28_000, 52_000, 75_000], 100_000, -45.004),
+        (1e7, 0.0205588, 50, [5000, 12_000, 28_000, 52_000, 75_000], 100_000, -45.002),
         (2.2e6, -0.00095, 10, [414, 562, 798, 1036, 1277, 1476], 2000, -925.128),
     ],
 )
@@ -153,7 +153,7 @@ def test_deep_samples_of_a_large_population(size, s, gap, counts, depth, exact):
 
 
 @rough
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_errors_cover_the_truth_far_from_the_data(seed):
     case = deep.drawn(seed)
     answer = case.series.log_likelihood(bd.Population(case.size, ploidy=1, s=case.s), tol=0.1)

@@ -80,14 +80,11 @@ def _under_growth(
     """
 
     def stairs(epoch: Epoch, count: int) -> list[Epoch]:
-        dates = np.unique(samples.times / samples.unit).clip(epoch.start, epoch.end)
-        edges, parts = np.union1d(dates, dates[:1]), []
-        for low, high in pairwise(edges):
+        parts = []
+        for low, high in pairwise(np.unique(dates.clip(epoch.start, epoch.end))):
             pieces = count * int(np.ceil(abs(epoch.growth) * (high - low)))
-            ends, z = (
-                np.linspace(low, high, 2 * pieces + 1),
-                epoch.growth * (high - low) / pieces / 2,
-            )
+            ends, half = np.linspace(low, high, 2 * pieces + 1, retstep=True)
+            z = epoch.growth * half
             mean = np.sinh(z) / z
             tilt = 2 * (np.cosh(z) - mean) / z if abs(z) > 1e-4 else 2 * z / 3
             for j in range(2 * pieces):
@@ -95,24 +92,21 @@ def _under_growth(
                 parts.append(Epoch(epoch.at(when), ends[j], ends[j + 1]))
         return parts or [epoch._replace(growth=0)]
 
-    before, count = None, 1
+    dates, before, count = np.unique(samples.times) / samples.unit, np.zeros(1), 1
     while True:
         flight = [part for e in epochs for part in (stairs(e, count) if e.growth else [e])]
         value, error = log_likelihood(flight, samples, start, tol / 2, floor)
-        if before is not None:
-            change = np.abs(value - before)
-            settled = (change <= np.maximum(tol / 2, error)) | (value + error + change < floor)
-            if settled.all() or len(flight) > _MAX_STAIRS:
-                return value, error + change
+        change = np.abs(value - before)
+        settled = (change <= np.maximum(tol / 2, error)) | (value + error + change < floor)
+        if count > 1 and (settled.all() or len(flight) > _MAX_STAIRS):
+            return value, error + change
         before, count = value, 2 * count
 
 
 def _least_size(epochs: Sequence[Epoch], samples: Samples) -> FloatArray:
     """The coefficients of b_{k,n} fall like exp(-j²/n), and over a time t by exp(-j²t/2) more."""
-    drift = sum(
-        float(e.model.coalescent.mass_at_zero) * samples.gaps(e).sum(axis=1) for e in epochs
-    )
-    return np.minimum(8 + 2.2 / np.sqrt(1 / samples.sizes.sum(axis=1) + drift / 4), 543)
+    t = sum(float(e.model.coalescent.mass_at_zero) * samples.gaps(e).sum(axis=1) for e in epochs)
+    return np.minimum(8 + 2.2 / np.sqrt(1 / samples.sizes.sum(axis=1) + t / 4), 543)
 
 
 def by_polynomials(
@@ -267,8 +261,8 @@ def by_chain(epochs: Sequence[Epoch], samples: Samples, start: Start, tol: float
     if (lost := ~np.isfinite(values).all(axis=0)).any():
         values[:, lost] = [on_logarithms(cells // 2 << i, samples.of(lost)) for i in range(3)]
     value, error = _limit(epochs, values)
-    sound = ~np.isnan(error) & (_blur(epochs, samples, 4 * cells) < 1)
-    return value.clip(-1e300), np.where(sound, error, np.inf)
+    blur = _blur(epochs, samples, 4 * cells)
+    return value.clip(-1e300), np.where((blur < 1) & (error < np.inf), error + blur**2, np.inf)
 
 
 def _blur(epochs: Sequence[Epoch], samples: Samples, cells: int) -> FloatArray:
@@ -286,7 +280,7 @@ def _blur(epochs: Sequence[Epoch], samples: Samples, cells: int) -> FloatArray:
         # Over a short time, the variance of large families is in jumps that seldom come.
         mass = float(measure.mass) * t
         variance += float(measure.mass_at_zero) * t + mass * np.minimum(mass, 1) ** 0.5
-    return np.pi / cells * np.minimum(way, np.pi) / (variance + (1 / sizes).sum(axis=1))
+    return np.array(np.pi / cells * np.minimum(way, np.pi) / (variance + (1 / sizes).sum(axis=1)))
 
 
 def _limit(epochs: Sequence[Epoch], values: FloatArray) -> Answer:
