@@ -98,9 +98,10 @@ class Model(Value):
         >>> Model("2x(1-x)", "beta(alpha=1.5)").resized(4)
         Model('2x(1-x)', '0.25*beta(alpha=1.5)')
         """
-        checks.real(factor, "the factor of the size", above=0)
-        checks.real(factor, "the factor of the size", least=1e-9, most=1e9)
-        coalescent = self.coalescent / checks.exact(factor, "factor")
+        size = checks.real(factor, "the factor of the size", least=1e-9, most=1e9)
+        exact = 1 / checks.exact(factor, "factor")
+        # A float's reciprocal would print as a fraction of thirty digits.
+        coalescent = self.coalescent * (exact if exact.denominator < 10**9 else 1 / size)
         return Model(self._chosen or self.drift, coalescent, self.m, mutation=self.mutation)
 
     def _key(self) -> tuple[Any, ...]:

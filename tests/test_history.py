@@ -198,7 +198,7 @@ def test_everything_else_refuses_a_history_by_name(function):
     ("ask", "cause"),
     [
         (lambda: GENIC.resized(0), "size = 0 is too small"),
-        (lambda: GENIC.resized(-2), "above 0"),
+        (lambda: GENIC.resized(-2), "size = -2 is too small"),
         (lambda: GENIC.resized(math.inf), "not finite"),
         (lambda: GENIC.resized(1e12), "past the limit"),
         (lambda: HERD.resized(0), "above 0"),

@@ -131,7 +131,8 @@ def _forward(model: Model | History, *, n: int, folded: bool, tol: float) -> Est
     """A w = -b_{k,n}: by polynomials, and by splines if those lose their relative accuracy."""
     past = epochs(model, until=0)
     degree = max(epoch.model.drift.degree for epoch in past)
-    least = min(n + 1 + 2 * degree, 6.5 * math.sqrt(n))  # to resolve b_{k,n}
+    # Enough to resolve b_{k,n}. After a change of size, its last coefficients count for more.
+    least = min(n + 1 + 2 * degree, (9 if past[1:] else 6.5) * math.sqrt(n))
     value, error = problems.slopes(
         past, _fold(binomials(n)[0][:, 1:-1], folded), least, tol, _FLOOR
     )

@@ -52,7 +52,7 @@ def advanced(basis: Polynomials, epoch: Epoch, y: FloatArray, effort: int) -> Fl
     bands[:, columns, 0, above + rows - columns] = [part[rows, columns] for part in both]
 
     # A sudden change excites every mode, which takes several steps to damp; growth is gentler.
-    steps = math.ceil(effort * (1 + abs(epoch.growth) * span / 3 if epoch.growth else 3))
+    steps = math.ceil(effort * (1 + abs(epoch.growth) * span / 3 if epoch.growth else 4))
     slopes = _differentiation() * steps / span
     lower, upper, stage = below * _STAGES, above * _STAGES, np.arange(_STAGES)
     fixed = np.zeros((len(y), _STAGES, 2 * lower + upper + 1))  # LAPACK's band, column by column
