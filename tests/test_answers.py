@@ -120,7 +120,7 @@ def test_refusals(ask, cause):
 
 
 def test_importing_the_package_loads_nothing_heavy():
-    code = "import sys, bernstein; print(*sys.modules)"
+    code = "import sys, bernstein; bernstein.Model; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

@@ -181,6 +181,8 @@ class Request:
             other = "method='simulation'" * drawn if self.auto else "method='auto'"
             if (error := fit_error.largest(self.model)) > self.tol / 100:
                 how, other = f"for a selection function that is fitted only to {error:.2g}", ""
+            elif error and self.methods == ("dual",):
+                other = "a lower degree= in Drift.from_selection"
             check_tolerance(
                 f"{what}, {how},",
                 self.question.misses(answer),

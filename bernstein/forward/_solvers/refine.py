@@ -21,25 +21,23 @@ def ladder(least: float, most: int = SIZES[-1]) -> list[int]:
 
 
 def refine(
-    solve: Callable[[Polynomials, np.ndarray], Attempt | None],
+    solve: Callable[[Polynomials, np.ndarray], Attempt],
     judge: Callable[[list[Attempt]], tuple[FloatArray, Any]],
     shape: int | tuple[int, ...],
     sizes: Sequence[int],
 ) -> Answer:
     """The best answers of this ``shape``. Each row climbs the ``sizes`` until it meets its goal.
 
-    ``solve(basis, rows)`` gives arrays whose first axis is that of the rows still open, or None if
-    the size is too large. ``judge`` takes the attempts so far on those rows. It gives the errors
-    of the last, and the goals for the errors; a goal of inf gives a row up.
+    ``solve(basis, rows)`` gives arrays whose first axis is that of the rows still open. ``judge``
+    takes the attempts so far on those rows. It gives the errors of the last, and the goals for the
+    errors; a goal of inf gives a row up.
     """
     value, error = np.zeros(shape), np.full(shape, np.inf)
     rows = np.arange(len(value))
     attempts: list[Attempt] = []
     with np.errstate(all="ignore"):  # too small a size may give anything; its error then says so
         for size in sizes:
-            if (attempt := solve(polynomials(size), rows)) is None:
-                break
-            attempts.append(attempt)
+            attempts.append(attempt := solve(polynomials(size), rows))
             bound, goal = judge(attempts)
             value[rows], error[rows] = sharper((value[rows], error[rows]), (attempt[0], bound))
             unmet = (error[rows] > goal).reshape(len(rows), -1).any(axis=1)
