@@ -12,7 +12,7 @@ from numpy.polynomial import Polynomial
 
 import bernstein as bd
 from benchmarks import functions
-from bernstein.inference import Spectrum
+from bernstein.inference import Spectrum, TimeSeries
 
 fitted = bd.Drift.from_selection
 BETA = "beta(alpha=1.5)"
@@ -134,6 +134,18 @@ def test_a_history_covers_the_function_in_every_epoch():
         agree(rough, truth, rtol=0.05)
     rough, truth = (bd.History.growth(bd.Model(drift), 2) for drift in (ROUGH, TRUE))
     agree(bd.frequency_spectrum(rough, 5, tol=0.1), bd.frequency_spectrum(truth, 5), rtol=0.05)
+
+
+def test_the_likelihood_of_a_series_covers_the_function_or_refuses():
+    series = TimeSeries([0, 0.2, 0.5], [[4, 9, 15], [10, 3, 0]], 20)
+    with pytest.warns(bd.AccuracyWarning, match="selection function"):
+        rough = series.log_likelihood(bd.Model(ROUGH))
+    agree(rough, series.log_likelihood(bd.Model(TRUE)), atol=0.02)
+    assert series.log_likelihood(bd.Model(FERMI)).error.max() < 1e-6
+    with pytest.raises(bd.ModelError, match=r"log_likelihood.*Kingman part"):
+        series.log_likelihood(bd.Model(FERMI, BETA))
+    rough, truth = (bd.History(bd.Model("0"), {0.1: bd.Model(drift)}) for drift in (ROUGH, TRUE))
+    agree(series.log_likelihood(rough, tol=0.1), series.log_likelihood(truth), atol=0.02)
 
 
 def test_the_likelihood_of_a_spectrum_covers_the_function():
