@@ -20,7 +20,7 @@ ROWS = [
     ("kingman", 5),
     ("beta(alpha=1.5)", 2.5),
     ("beta(alpha=1.5)", 5),
-    ("kingman", 15),
+    ("kingman", 8),
     ("bolthausen-sznitman", 1),
     ("dirac(psi=0.5)", 0.5),
 ]
