@@ -23,7 +23,7 @@ def form(*names: str, pairs: Collection[str] = ()) -> Callable[[Callable[[], T]]
     Parameters
     ----------
     *names : str
-        The variables that the cell sets. A cell that sets half of them is taken for it.
+        The names that the cell sets. A cell that sets half of them is taken for it.
     pairs : collection of str
         Those that may be tuples. In any other, a tuple is a number typed with a comma.
     """
@@ -32,7 +32,7 @@ def form(*names: str, pairs: Collection[str] = ()) -> Callable[[Callable[[], T]]
         typed = build.__globals__
 
         def forget(cell: Any) -> None:
-            found = [name for name in names if re.search(rf"(?m)^{name} *=", cell.raw_cell)]
+            found = [n for n in names if re.search(rf"(?m)^({n} *=|def {n}\b)", cell.raw_cell)]
             if 2 * len(found) >= len(names):
                 for name in names:
                     typed.pop(name, None)

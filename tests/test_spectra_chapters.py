@@ -57,3 +57,10 @@ def test_growth_is_fitted_to_a_species_of_a_file(capsys):
     fill_in(14, own_file=growing, own_species="mosquito", own_misidentified=0.01)
     printed = capsys.readouterr().out
     assert "From mosquito in" in printed and "1.544, 95%" in printed and "0.635, 95%" in printed
+
+
+@pytest.mark.parametrize("chapter", [12, 14])
+def test_a_file_that_looks_folded_is_not_fitted_as_unfolded(chapter, tmp_path):
+    (path := tmp_path / "folded.sfs").write_text("70 9 2 0 0 0")
+    with pytest.raises(bd.ModelError, match="folded"):
+        fill_in(chapter, own_file=str(path), own_copies=5)
