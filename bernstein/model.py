@@ -150,7 +150,8 @@ def read_mutation(mutation: Any) -> tuple[Fraction, Fraction]:
     """The rates (to_a, to_A), from a pair or from one number for both, which may be text."""
     if isinstance(mutation, str):
         text = mutation.replace("−", "-").strip("()[] ")
-        if re.fullmatch(r"0,\d+|[1-9]\d*,\d+[eE]-?\d+", text):  # but 1,0 and 0,1e-6 are pairs
+        # 1,0 and 0,0 and 0,1e-6 are pairs, and so is anything in brackets.
+        if re.fullmatch(r"0,0*[1-9]\d*|[1-9]\d*,\d+[eE][-−]?\d+", mutation.strip()):
             raise ModelError(
                 f"mutation = {text!r} has a comma, which could mark decimals or part two rates",
                 "write a decimal point, or a space after the comma.",

@@ -174,3 +174,10 @@ def test_copies_are_counts(copies):
     for ask in bd.Population(100).fixation_probability, bd.Population(100).mean_absorption_time:
         with pytest.raises(bd.ModelError, match="copies = "):
             ask(copies)
+
+
+@pytest.mark.parametrize(
+    ("text", "rates"), [("0,0", (0, 0)), ("[1,2e-8]", (1, 2e-8)), ("(0,1)", (0, 1))]
+)
+def test_a_comma_that_can_only_part_two_rates(text, rates):
+    assert bd.Population(100, mutation=text).mutation == rates

@@ -97,7 +97,10 @@ class Polynomials:
         j = np.arange(self.size)
         matrix = np.diag(-float(coalescent.mass_at_zero) * j * (j - 1) / 2)
         if not coalescent.is_diffusion:  # epochs that differ in size share their matrix
-            matrix += float(coalescent.mass) * _jumps(coalescent / coalescent.mass, self.size)
+            mass = coalescent.mass
+            matrix += float(mass) * _jumps(
+                coalescent / mass if mass != 1 else coalescent, self.size
+            )
         return matrix
 
     def _mutation(self, to_a: float, to_A: float) -> FloatArray:

@@ -212,8 +212,9 @@ def slopes(
         speed = math.exp(first.growth * (first.end - later[0].start))
 
     def solve(basis: Polynomials, rows: np.ndarray) -> Attempt:
-        matrix = basis.selection(model.drift) + speed * basis.reproduction(model.coalescent)
-        matrix, right = matrix[2:, 2:], cut(sources, basis)[2:]
+        wide = polynomials(max(basis.size, sizes[1]))  # the first matrix is a block of the second
+        matrix = wide.selection(model.drift) + speed * wide.reproduction(model.coalescent)
+        matrix, right = matrix[2 : basis.size, 2 : basis.size], cut(sources, basis)[2:]
         factors, j = lapack.dgetrf(matrix)[:2], np.arange(len(matrix))
         green = lapack.dgetrs(*factors, -basis.slope[2:], trans=1)[0]
         weights, entries = np.abs(green), np.abs(matrix)
