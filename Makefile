@@ -29,6 +29,7 @@ bench: .venv/installed-bench
 
 verify: .venv/installed
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.verify --models $(MODELS)
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.deep
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.coverage
 
 $(BIN)/python:
