@@ -16,10 +16,11 @@ import nbformat
 import papermill
 import psutil
 import pytest
+from agreement import agree
 from jupyter_server.auth import IdentityProvider
 from servers import COMMAND, PATIENCE, environment, wait_until
 
-from bernstein import report
+from bernstein import Estimate, report
 from bernstein.cli import chapters, demo, files, main
 from bernstein.cli.pages import cells
 from bernstein.report.record import from_notebook
@@ -150,7 +151,7 @@ def test_a_report_agrees_with_the_one_stored_by_the_first_release(written):
     assert (new.model, new.classification) == (old.model, old.classification)
     for then in old.answers:
         now = new.answer(then.quantity, given=then.arguments.get("given"))
-        assert abs(now.value - then.value) <= now.error + then.error, then
+        agree(Estimate(now.value, now.error, ""), then.value, uncertainty=then.error)
 
 
 def test_a_title_stays_text_in_the_page(written):

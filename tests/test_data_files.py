@@ -56,6 +56,17 @@ SAME = {
     "set aside": "size,count,locus,year\n#9,9,B,0\n1200,7,Café,-500\n8,3,B,-500\n10,1,Café,-2000.5",
     "three decimals": CLEAN.replace(",", "\t").replace("-500", "-500.000"),
     "notes between spaces": CLEAN.replace("size", "size,notes").replace(",", " "),
+    "calibrated calendar": CLEAN.replace("year", "Age (cal BC / cal AD)"),
+    "years ago between spaces": "count size locus years ago note\n1 10 Café 2000.5 a\n"
+    "7 1200 Café 500 b\n3 8 B 500 c",
+    "periods": "locus,yBP,count,size,epoch,unit\nCafé,2000.5,1,10,Iron Age,BP\n"
+    "Café,500,7,1200,15th century AD,BP\nB,500,3,8",
+    "two labels": CLEAN.replace("size", "size,sample,individual"),
+    "numbered remark": CLEAN.replace("\nB", "\n#2019, a second dig\nB"),
+    "set aside among padding": "size count locus year\n#9 9 B 0\n 1200 7 Café -500\n 8 3 B -500\n"
+    " 10 1 Café -2000.5",
+    "ended rows": "size,count,locus,year,x\n1200,7,Café,-500,a,\n8,3,B,-500,b,\n"
+    "10,1,Café,-2000.5,c,",
     "one slip": CLEAN.replace("Café,-500", "cafe\u0301,-500"),
 }
 
@@ -77,6 +88,23 @@ def test_the_form_of_a_file_does_not_matter(kind, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(encoding, tmp_path):
     assert read_time_series(saved(tmp_path, CLEAN, encoding=encoding)) == EXPECTED
+
+
+@pytest.mark.parametrize(("note", "encoding"), [("Šťastný", "cp1250"), ("Besançon", "mac_roman")])
+def test_a_note_in_another_encoding_loses_no_number(note, encoding, tmp_path):
+    path = saved(tmp_path, f"year,count,n,note\n0,2,40,{note}\n10,8,40,\n", encoding=encoding)
+    assert read_time_series(path)["counts"] == TimeSeries([0, 10], [2, 8], 40)
+
+
+def test_one_note_tells_row_numbers_from_a_separator_at_the_end(tmp_path):
+    rows = "".join(f"{i},{10 * i},{i},40,{'dry' * (i == 4)}\n" for i in (1, 2, 3, 4))
+    series = read_time_series(saved(tmp_path, "year,count,n,note\n" + rows))["counts"]
+    assert series == TimeSeries([10, 20, 30, 40], [1, 2, 3, 4], 40)
+
+
+def test_thousands_of_generations_run_forward():
+    series = read_time_series({"thousand generations": [2, 5], "count": [1, 2], "size": 9})
+    assert series["table"].times.tolist() == [2000, 5000]
 
 
 @pytest.mark.parametrize("name", ["α-Gpdh", "Adh-é", "逢板", "a−b", "\x1b[32mé\x1b[0m"])
@@ -147,7 +175,10 @@ def test_names_that_differ_in_case_and_share_a_time_are_two_loci(tmp_path):
         (CLEAN.replace(",", ";").replace("1200", "1.200"), "row 3: .*may be 1200 or 1.2"),
         (CLEAN.replace("year", "years ago"), "future"),
         (CLEAN.replace("year", "years before harvest"), "direction"),
-        ("count size years ago\n1 9 300\n2 9 100", "3 cells, and the header 4.*years_ago"),
+        ("year count sample size\n1 1 9\n2 2 9", "3 cells, and the header 4.*one heading"),
+        ("generation,count,size,Ne\n1,2,40,50,\n2,8,40,50,", "one cell more"),
+        ("age,period,count,size\n3000,BC,1,9\n500,AD,2,9", "row 3: 'AD' .*direction"),
+        ("year (BP/AD),count,size\n300,1,9\n1950,2,9", "direction"),
         ("time (kyr),count,size\n20,1,9\n3.7,2,9", "direction"),
         ("year,era,count,size\n3000,BC,1,9\n500,AD,2,9", "row 2: 'BC' .*direction"),
         ("year\tcount\tsize\n-20.000\t1\t9\n-500\t2\t9", "may be -20000 or -20"),
@@ -192,6 +223,9 @@ def test_generations_take_no_generation_time(tmp_path):
         ("80.000000 9.000000 2.500000 1.000000 7.000000 \n", {"own": Spectrum([9, 2.5, 1])}),
         ("Folded\ncopies,sites,n\n1,9,5\n2,2,5", {"own": Spectrum([9, 2], n=5, folded=True)}),
         ('# dadi\n5 unfolded "YRI"\n80 9 2.5 1 7\n1 0 0 0 1\n', {"YRI": Spectrum([9, 2.5, 1])}),
+        ("# not folded\ncopies,sites\n1,9\n2,2\n3,1", {"own": Spectrum([9, 2, 1])}),
+        ("Unfolded\ncopies,sites\n1,9\n2,2\n3,0", {"own": Spectrum([9, 2, 0])}),
+        ("copies,sites,n\n1,9,4\n2,2\n3,1", {"own": Spectrum([9, 2, 1])}),
         ("5\r\n0 9 2 1 0", {"own": Spectrum([9, 2, 1])}),
         ("5 unfolded\n0 9 2 1 0\n1 1 0 0 1", {"own": Spectrum([np.nan, 2, 1])}),
         ("6 folded\n0 9 2 0 0 0\n1 0 0 1 1 1", {"own": Spectrum([9, 2], n=5, folded=True)}),
@@ -209,6 +243,11 @@ def test_a_spectrum_that_looks_folded_is_read_once_it_is_said_to_be(text, tmp_pa
     with pytest.raises(ModelError, match="folded=True and n=5"):
         read_spectra(path)
     assert read_spectra(path, n=5, folded=True)["counts"] == Spectrum([9, 2], n=5, folded=True)
+
+
+def test_a_file_that_dadi_folded_is_never_read_as_unfolded(tmp_path):
+    with pytest.raises(ModelError, match="says that it is folded"):
+        read_spectra(saved(tmp_path, "6 folded\n0 9 2 0 0 0\n1 0 0 1 1 1"), folded=False)
 
 
 def test_n_tells_which_rows_do_not_vary(tmp_path):

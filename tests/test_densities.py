@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from agreement import agree
 from scipy.special import betainc
 
 import bernstein as bd
@@ -82,7 +83,7 @@ def test_a_very_concentrated_beta_law_is_an_atom():
     both = [bd.Model("x(1-x)/2", c) for c in (bd.Beta(a=1e9, b=1e9), bd.Dirac(psi=0.5))]
     for tol in 1e-3, 1e-8:
         beta, atom = (bd.fixation_probability(model, 0.3, tol=tol) for model in both)
-        assert abs(beta - atom) <= beta.error + atom.error + 1e-9  # its variance is 1e-10
+        agree(beta, atom, rtol=2 * tol, uncertainty=1e-9)  # its variance is 1e-10
 
 
 def test_the_simulators_see_a_narrow_peak():

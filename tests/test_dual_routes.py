@@ -165,6 +165,14 @@ def test_exploding_leaves_give_no_digit_and_say_so():
     assert (dual.value, dual.error) == pytest.approx((0.5, 0.5))
 
 
+def test_a_sample_past_every_cut_gives_the_range_of_its_scores():
+    with pytest.warns(bd.AccuracyWarning, match="misses tol"):
+        dual = bd.expectation(bd.Model("x(1-x)"), 0.9, np.linspace(2, 6, 1001), 1, method="dual")
+    assert (dual.value, dual.error) == pytest.approx((4, 2))
+    with pytest.raises(bd.ModelError, match="room for samples"):
+        bd.sample_distribution(bd.Model("x(1-x)"), 0.9, 1000, 1, method="dual")
+
+
 @pytest.mark.parametrize("given", [None, "fixation", "loss"])
 def test_mean_times_under_kingman(given):
     x = np.array([0.3, 0.5, 0.6])

@@ -11,7 +11,7 @@ from ..errors import ModelError
 from . import checks
 
 _Result = TypeVar("_Result")
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_ENCODINGS = ["utf_8", "cp1252", "latin_1", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
 def read_bytes(path: Any, limit: int = 10**9) -> bytes:
@@ -26,18 +26,14 @@ def read_bytes(path: Any, limit: int = 10**9) -> bytes:
         raise ModelError(f"cannot read {str(path)!r}: {cause}", "Check the path.") from None
 
 
-def decode(content: bytes, name: object) -> str:
-    """Text in Unicode or in the Western encoding of Windows, with plain line ends."""
+def decode(content: bytes) -> str:
+    """Text with plain line ends. An unlisted encoding loses its accents, but no digit."""
     from charset_normalizer import from_bytes
 
     # The library ranks by how much a text looks like prose, by which Greek or a minus sign in a
-    # table speaks against UTF-8. So no reading is too odd, and UTF-8 with no zero byte comes first.
+    # table speaks against UTF-8. So no reading is too odd, and with no zero byte our order holds.
     matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)
-    match = min(matches, key=lambda m: m.encoding != "utf_8" or 0 in content, default=None)
-    if match is None:
-        raise ModelError(
-            f"{name} is not text in UTF-8, UTF-16 or Windows-1252", "save it as UTF-8."
-        )
+    match = min(matches, key=lambda m: 0 in content or _ENCODINGS.index(m.encoding))
     return str(match).replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
 
 

@@ -25,6 +25,7 @@ _MISSING = {"", "na", "<na>", "n/a", "#n/a", "nan", "null", "none", ".", "-", "?
 _NO_DATA = re.compile(r"\s*($|```|#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!))")
 _QUOTED = r'(?<![^,;\t|\n])"(?:[^"]|""){0,2000}+"(?![^,;\t|\n])'  # which may hold line breaks
 _ROW = re.compile(rf'^(?:#.*|(?:[^"\n]++|{_QUOTED}|")*+)', re.MULTILINE)
+_JOINED = re.compile(r"(?i) +(?=(ago|bp|bce?|before)\b|\()")  # "years ago", between spaces
 _DASHES = str.maketrans(dict.fromkeys("−–—‒‐‑", "-"))
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
 _GROUPED = re.compile(
@@ -48,7 +49,7 @@ def read_text(path: Any) -> str:
     for start, kind in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise ModelError(f"{path} is {kind}.")
-    return decode(content, path)
+    return decode(content)
 
 
 def words(heading: str) -> str:
@@ -58,24 +59,38 @@ def words(heading: str) -> str:
 
 
 class Table:
-    """The rows under a header. ``roles`` maps what a column is for to a pattern of its heading."""
+    """The rows under a header. ``roles`` maps what a column is for to a pattern of its heading.
+
+    The first role names the groups of rows, and those ``needed`` hold numbers. Each has one column.
+    Any other role is a label, which may be spread over several columns or be left out of a row.
+    """
+
+    _skipped = 0  # cells before the first heading
 
     def __init__(self, path: Any, text: str, roles: Mapping[str, str], needed: Needed) -> None:
-        self.path, self._text, self._needed = path, text, needed
+        self.path, self._text, self._name = path, text, next(iter(roles))
         self._first, self._separator, self._header = _find_header(path, text, roles, needed)
-        if self._has_row_names(roles):
-            self._header.insert(0, "")
-        self.columns = {r: self._only(r, at) for r, at in _columns(self._header, roles).items()}
-        self.headings = {role: self._header[i] for role, i in self.columns.items()}
+        found = _columns(self._header, roles)
+        found |= {r: [self._only(r, found[r])] for r in (self._name, *needed) if r in found}
+        self.headings = {role: self._header[at[0]] for role, at in found.items()}
+        self._columns, self._numeric = found, [found[role][0] for role in needed]
+        self._skipped = int(self._has_row_names())
 
-    def _has_row_names(self, roles: Mapping[str, str]) -> bool:
+    def _has_row_names(self) -> bool:
         """R numbers its rows, and writes no heading over the numbers."""
         top, width = [cells for _, cells in islice(self._cells(), 3)], len(self._header)
         if not (top and all(len(cells) == width + 1 and cells[0].isdecimal() for cells in top)):
             return False
-        if not top[0][-1] and _columns(self._header[-1:], roles):  # a separator ends each row
+        plain, shifted = (
+            all(any(_has_number(cells, [i + shift]) for cells in top) for i in self._numeric)
+            for shift in (0, 1)
+        )
+        # The other reading is that a separator ends each row.
+        ended = plain and not any(any(cells[width:]) for _, cells in self._cells())
+        if ended and (not shifted or [width - 1] in self._columns.values()):
             return False
-        if f'\n"{top[0][0]}"' in self._text or all(int(c[0]) == i for i, c in enumerate(top, 1)):
+        counted = all(int(cells[0]) == i for i, cells in enumerate(top, 1))
+        if f'\n"{top[0][0]}"' in self._text or (counted and not ended):
             return True
         raise ModelError(f"{self.path}: the rows have one cell more than the header", _EVEN)
 
@@ -94,11 +109,13 @@ class Table:
         separator, width = self._separator, len(self._header)
         # "#12" names a sample, unless other rows begin with a number: then it is a row set aside.
         numbered = re.compile(rf"#\d+[{separator}]").match
-        set_aside = re.search(rf"(?m)^[-\d.]+[{separator}]", self._text)
+        set_aside = re.search(rf'(?m)^[ "]*[-\d.]+"? *[{separator}]', self._text)
         for row, match in islice(enumerate(_ROW.finditer(self._text), 1), self._first, None):
-            if _NO_DATA.match(line := match[0]) and (set_aside or not numbered(line)):
+            cells = _split(line := match[0], separator)[self._skipped :]
+            if _NO_DATA.match(line) and (
+                set_aside or not numbered(line) or not _has_number(cells, self._numeric)
+            ):
                 continue
-            cells = _split(line, separator)
             if "#" in line:  # a remark after the last cell
                 remarks = (i for i in range(width, len(cells)) if cells[i].startswith("#"))
                 cells = cells[: next(remarks, None)]
@@ -106,17 +123,19 @@ class Table:
                 yield row, cells
 
     def groups(
-        self, role: str, read: Callable[[Table, dict[str, str]], Row | None]
+        self, read: Callable[[Table, dict[str, str]], Row | None]
     ) -> tuple[dict[str, list[Row]], dict[str, ModelError]]:
-        """What ``read`` makes of the rows under each name in a column, and each's first fault."""
+        """What ``read`` makes of the rows under each name, and each name's first fault."""
         groups: dict[str, list[Row]] = {}
         faults: dict[str, ModelError] = {}
-        only, width, least = Path(self.path).stem, len(self._header), max(self.columns.values()) + 1
+        role, only, width = self._name, Path(self.path).stem, len(self._header)
+        least = max(self._numeric + self._columns.get(role, [])) + 1
         if self._separator == " ":  # an empty cell, or a heading of two words, would shift the rest
             least = width - words(self._header[-1]).startswith(("note", "comment", "remark"))
         for row, cells in self._cells():
-            named = {role: cells[i] for role, i in self.columns.items() if i < len(cells)}
-            rows = groups.setdefault(name := named.get(role, only * (role not in self.columns)), [])
+            padded = cells + [""] * width
+            named = {r: " ".join(padded[i] for i in at).strip() for r, at in self._columns.items()}
+            rows = groups.setdefault(name := named.get(role, only), [])
             try:
                 if any(cells[width:]) or len(cells) < least:
                     raise ModelError(f"it has {len(cells)} cells, and the header {width}", _EVEN)
@@ -176,8 +195,7 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """Those of the numbers that leave no doubt. Commas between cells imply a point."""
-        at = [self.columns[role] for role in self._needed]
-        cells = {_plain(row[i]) for _, row in self._cells() for i in at if i < len(row)}
+        cells = {_plain(row[i]) for _, row in self._cells() for i in self._numeric if i < len(row)}
         clear = "".join(c for c in cells if _NUMBER.fullmatch(c) and not _GROUPED.fullmatch(c))
         return set(clear + "." * (self._separator == ",")) & set(".,")
 
@@ -189,13 +207,15 @@ def _find_header(
     lines = [row[0] for row in islice(_ROW.finditer(text), _HEAD)]
     header, lacking = None, list(needed)
     for (row, line), separator in product(enumerate(lines, 1), _SEPARATORS):
-        cells = _split(line[:10_000].lstrip("# "), separator)
+        line = line[:10_000].lstrip("# ")
+        bare = separator == " " and '"' not in line
+        cells = _split(_JOINED.sub("_", line) if bare else line, separator)
         found = _columns(cells, roles)
         lacking = min(lacking, missing := [role for role in needed if role not in found], key=len)
         if not missing and not (header and header[0] == row):
             header, at = (row, separator, cells), [found[role][0] for role in needed]
             data = (_split(x, separator) for x in lines[row:] if not _NO_DATA.match(x))
-            if len(below := next(data, [])) > max(at) and any(below[i][-1:].isdigit() for i in at):
+            if len(below := next(data, [])) > max(at) and _has_number(below, at):
                 break
     if header is None:
         fault = f"has no column for the {' and '.join(lacking)}" if text.strip() else "is empty"
@@ -209,6 +229,10 @@ def _columns(header: list[str], roles: Mapping[str, str]) -> dict[str, list[int]
         if re.fullmatch(pattern, heading):
             found.setdefault(role, []).append(i)
     return found
+
+
+def _has_number(cells: list[str], columns: list[int]) -> bool:
+    return any(cells[i][-1:].isdigit() for i in columns if i < len(cells))
 
 
 def _plain(cell: str) -> str:

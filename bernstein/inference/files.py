@@ -21,17 +21,17 @@ from .series import TimeSeries, check_sample
 from .spectrum import Spectrum
 
 _TIME = r"(sampl(e|ing) )?(cal |k|thousand )?(time|year|yr|generation|gen|day|week|month|age)s?"
-_AGO = r"\b(ago|(k?y|k|yr|cal)?bp|k?ya|ka|age|before present|bce?)\b"
+_AGO = r"\b(ago|(k?y|k|yr|cal)?bp|k?ya|ka|before present|bce?)\b"
 _THOUSANDS = r"\b(k|ky|kya|ky?bp|kyrs?|kyears?|ka|thousands?)\b"
-_CALENDAR = r"\b(bce? (or )?(ad|ce)|(ad|ce) (or )?bce?)\b"  # the years before Christ are negative
+_CALENDAR = r"\b(ad|ce)\b"  # as in "BC/AD" too, where the years before Christ are negative
 _NEUTRAL_WORDS = rf"\b({_TIME}|t|y|date|cal|in|of|ad|ce|point|sampled|collected|number|no)\b"
 _SERIES = {
     "locus": r"(locus|loci|snp|gene|marker|variant|site|name|id|rsid)( id| name)?",
     "time": rf"t|(cal )?(k?y?|yr) ?bp|k?ya|ka( bp)?|{_TIME}( .*)?|date .*bp",
     "count": r"k|(derived |allele |alt ){0,2}counts?|derived( copies)?",
     "size": r"n|(sample )?sizes?|total",
-    "era": rf"era|epoch|(time )?units?|{_CALENDAR}",
-    "replicate": r"rep(l|licate)?s?( id| no| number)?",
+    "era": r"era|epoch|period|calendar|units?|bce? (or )?(ad|ce)|(ad|ce) (or )?bce?",
+    "replicate": r"rep(l|licate)?s?( id| name| no| number)?",
     "individual": r"(individual|ind|specimen|sample)( id| name)?",
 }
 _SPECTRA = {
@@ -90,7 +90,7 @@ def read_loci(source: Any, strict: bool = False) -> tuple[dict[str, Any], str]:
     path = "table" if isinstance(source, dict) or hasattr(source, "columns") else source
     text = read_text(path) if path is source else _as_csv(source)
     table = Table(path, text, _SERIES, ("time", "count", "size"))
-    groups, faults = table.groups("locus", _sample)
+    groups, faults = table.groups(_sample)
     unit, reading = _direction(table, [[row[0] for row in rows] for rows in groups.values()])
     in_generations = bool(re.search(r"\bgen(eration)?s?\b", words(table.headings["time"])))
     loci: dict[str, Any] = {}
@@ -151,24 +151,33 @@ def _sample(table: Table, cells: dict[str, str]) -> Row | None:
     check_sample(count, size)
     if math.isnan(time):
         raise ModelError("the time is missing", "give it, or leave this sample out.")
-    if "era" in cells and time > 0 and re.search(_AGO, words(cells["era"])):
-        raise ModelError(
-            f"{cells['era']!r} in another column changes the direction of time",
-            "give one column 'year', negative for BC, or 'years ago'.",
-        )
+    if time > 0 and "era" in cells and re.search(f"{_AGO}|{_CALENDAR}", era := words(cells["era"])):
+        heading = words(table.headings["time"])
+        if _unit(era) != _unit(heading) and not re.search(r"ago|bp|ya|ka|present", heading):
+            raise ModelError(
+                f"{cells['era']!r} in another column changes the direction of time",
+                "give one column 'year', negative for BC, or 'years ago'.",
+            )
     if cells.get("replicate") == "":
         raise ModelError("the replicate has no name", "repeat the name in every row.")
     return time, count, size, cells.get("replicate"), cells.get("individual")
 
 
+def _unit(name: str) -> int:
+    """The factor that makes times run forward in single units, from the words that name them."""
+    ago = re.search(rf"{_AGO}|\bage\b", name) and not re.search(_CALENDAR, name)
+    return (-1 if ago else 1) * (1000 if re.search(_THOUSANDS, name) else 1)
+
+
 def _direction(table: Table, times: list[list[float]]) -> tuple[int, str]:
-    """The factor that makes the times run forward, and a sentence that says how they were read."""
+    """The `_unit` of the times, and a sentence that says how they were read."""
     heading = table.headings["time"]
-    name = re.sub(_CALENDAR, "", words(heading))
-    ago, thousands = name == words(heading) and re.search(_AGO, name), re.search(_THOUSANDS, name)
+    unit = _unit(name := words(heading))
+    ago, thousands = unit < 0, abs(unit) > 1
     low, high = min(chain(*times), default=0), max(chain(*times), default=0)
-    unknown = re.sub(f"{_AGO}|{_THOUSANDS}|{_NEUTRAL_WORDS}", "", name).strip()
-    if unknown or (thousands and not ago and low >= 0):
+    direction = _AGO if ago else r"\b(bce?|or)\b"
+    unknown = re.sub(f"{direction}|{_THOUSANDS}|{_NEUTRAL_WORDS}", "", name).strip()
+    if unknown or (thousands and not ago and low >= 0 and "gen" not in name):
         raise ModelError(
             f"{table.path}: the heading {heading!r} leaves the unit or the direction of time open",
             "call the column 'year', 'years ago', 'kya' or 'generation'.",
@@ -180,8 +189,8 @@ def _direction(table: Table, times: list[list[float]]) -> tuple[int, str]:
         )
     way, first, last = ("backward", high, low) if ago else ("forward", low, high)
     falling = not ago and 0 <= low < high and all(t == sorted(t, reverse=True) for t in times)
-    return (-1 if ago else 1) * (1000 if thousands else 1), (
-        f"Time is the column {heading!r}, which counts {way}{' in thousands' * bool(thousands)}: "
+    return unit, (
+        f"Time is the column {heading!r}, which counts {way}{' in thousands' * thousands}: "
         f"the first sample is at {first:.10g}, and the last at {last:.10g}."
         + " The times fall: if they are years ago, say so, or s has the wrong sign."
         * falling
@@ -219,9 +228,9 @@ def read_spectra(
     if bare:
         text = "\n".join(re.sub(_TWO_NUMBERS, r"\1\t\2", line) for line in lines)
     table = Table(path, "copies\tsites\n" * bare + text, _SPECTRA, ("copies", "sites"))
-    if folded is None and re.search(r"(?i)\bfolded\b", text):  # as in a title
-        folded = True
-    groups, faults = table.groups("species", _class)
+    if folded is None and (negations := re.findall(r"(?i)\b(un-?|non-?|not )?folded\b", text)):
+        folded = "" in negations  # as a title may say
+    groups, faults = table.groups(_class)
     spectra = {}
     for name, rows in groups.items():
         try:
@@ -256,8 +265,10 @@ def _read_line(name: str, lines: list[str], n: int | None, folded: Any) -> dict[
             raise ModelError(f"a line has {len(line)} entries", f"give n + 1 = {length}.")
     if not np.isin(masks, (0, 1)).all():
         raise ModelError("a mask holds only 0 and 1", "give one spectrum in a file.")
-    if head[1:] and folded is None:
-        folded = head[1].lower() == "folded"
+    if head[1:]:
+        if folded is False and head[1].lower() == "folded":
+            raise ModelError("it says that it is folded", "give folded=True, or leave that out.")
+        folded = folded or head[1].lower() == "folded"
     counts = dict(enumerate(np.where(masks[0], np.nan, sites) if masks else sites))
     return {(head[2:] or [name])[0]: _spectrum(counts, len(sites) - 1, folded)}
 
@@ -266,7 +277,8 @@ def _spectrum(sites: dict[int, float], n: int | None, folded: bool | None) -> Sp
     """From the sites by their copies. Those with 0 or n copies do not vary, and are left out."""
     if not n and (0 in sites or folded):
         cause = "sites with 0 copies do not vary" if 0 in sites else "it is folded"
-        raise ModelError(f"{cause}, so the last row does not tell the sample's size", "give n=.")
+        remedy = "give n=." if 0 in sites else "give n=, or folded=False if it is not."
+        raise ModelError(f"{cause}, so the last row does not tell the sample's size", remedy)
     n = n or max(sites) + 1
     upper = any(count > 0 for k, count in sites.items() if n // 2 < k < n)
     if max(sites) > n or (folded and upper):

@@ -30,7 +30,7 @@ def read_parameters(path: Path) -> list[tuple[str, str | None]]:
 
     Values stay the text that was typed, since YAML would read 010 as eight and `no` as false.
     """
-    text = decode(read_bytes(path, _MAX_BYTES), "it").translate(_PLAIN)
+    text = decode(read_bytes(path, _MAX_BYTES)).translate(_PLAIN)
     text = _ODD_TITLE.sub(_quoted, _without_results(_FENCE.sub("", text)))
     document = _compose(text)
     if document is None:

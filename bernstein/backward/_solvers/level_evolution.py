@@ -40,7 +40,10 @@ def evolved(
     epochs: list[Epoch], n: int, v: FloatArray | None, x: FloatArray, t: FloatArray, tol: float
 ) -> Answer:
     """`expectations` for the columns of v. None stands for the identity: the law of a sample."""
-    require_room(n, min(largest_cut(epoch.model) for epoch in epochs if epoch.start < t.max()))
+    cut = min(largest_cut(epoch.model) for epoch in epochs if epoch.start < t.max())
+    if n > cut and v is not None and not any(epochs[0].model.mutation):  # only v's range is known
+        return np.full((len(x), v.shape[1]), 0.5), np.full((len(x), v.shape[1]), 0.5)
+    require_room(n, cut)
     return expectations(epochs, list(np.eye(n + 1) if v is None else v.T), x, t, tol)
 
 
