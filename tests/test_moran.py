@@ -8,6 +8,7 @@ from itertools import combinations
 import mpmath
 import numpy as np
 import pytest
+from agreement import agree
 from numpy.polynomial import Polynomial
 from scipy.integrate import quad
 from scipy.linalg import expm
@@ -131,7 +132,7 @@ def test_moment_holds_against_the_matrix_exponential(drift, coalescent):
 def test_heterozygosity_decays_at_the_rate_of_pair_mergers(coalescent):
     model = bd.Model("0", coalescent)
     second = bd.Moran(model, 200).moment(0.3, 2, 0.7)
-    assert abs(second - (0.3 - 0.21 * math.exp(-0.7 * model.coalescent.mass))) <= second.error
+    agree(second, 0.3 - 0.21 * math.exp(-0.7 * model.coalescent.mass))
 
 
 def test_errors_against_the_limit_halve_as_the_size_doubles():

@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy
+from agreement import agree
 from matplotlib.figure import Figure
 from scipy import linalg, stats
 
@@ -144,7 +145,7 @@ def test_an_end_without_mutation_still_absorbs():
 def test_expectation_for_many_starts_and_columns():
     x, v = np.linspace(0, 1, 7), np.array([[3, 1], [-1, 1], [2, 1]])
     routes = [bd.expectation(MODEL, x, v, 0.4, method=method) for method in ("forward", "dual")]
-    assert (np.abs(routes[0] - routes[1]) <= routes[0].error + routes[1].error).all()
+    agree(*routes, rtol=0, atol=1e-7)
     assert routes[1].value == pytest.approx(bd.sample_distribution(MODEL, x, 2, 0.4).value @ v)
 
 
