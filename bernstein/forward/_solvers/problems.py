@@ -135,6 +135,10 @@ def _probabilities(
     steepest = max(strength(model) / model.coalescent.mass for model in models)
     coarse = sum(size**2 < 4 * steepest for size in sizes)
     value, error = refine(solve, partial(_judge_law, tol, relative, coarse), shape, sizes)
+    # A user's density is read to a relative error, which all sizes share. So do the rates, and a
+    # probability as small as exp(-s/rate) magnifies it by its logarithm.
+    tabulated, p = max(model.coalescent.table_error for model in models), value.clip(1e-300, 1)
+    error = error + tabulated * (p * (2 - np.log(p)) if relative else 2)
     return np.where(error < 0.5, value.clip(0, 1), 0.5), np.minimum(error, 0.5)
 
 
