@@ -78,7 +78,7 @@ def test_a_file_means_the_same_however_it_was_saved(content, tmp_path):
         ("x: !!python/object/apply:os.getcwd []", "list"),
         pytest.param("[" * 2000, "not YAML", id="deep"),
         pytest.param("#" * 2_000_000, "limit", id="huge"),
-        (b"PK\x03\x04\x81\x8d\x90", "not YAML text"),
+        (b"PK\x03\x04\x81\x8d\x90", "not text"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(content, cause, tmp_path):

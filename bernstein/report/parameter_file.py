@@ -62,7 +62,7 @@ def _compose(text: str) -> yaml.Node | None:
             "with [.",
         ) from None
     except (yaml.YAMLError, RecursionError):
-        raise ModelError("it is not YAML text", _FORM) from None
+        raise ModelError("it is not text, or not YAML", _FORM) from None
     documents = [document for document in documents if document.value != ""]
     if len(documents) > 1:
         raise ModelError(f"it holds {len(documents)} YAML documents", "Give each its own file.")
