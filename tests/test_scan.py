@@ -100,6 +100,18 @@ def test_a_deep_locus_of_a_large_population():
     assert row.p_value == 0 and not row.note
 
 
+def test_a_deep_locus_under_a_history_needs_only_bounds_far_from_its_peak():
+    series = TimeSeries(50 * np.arange(4), [15, 45, 120, 220], 300)
+
+    def haploids(s):
+        return bd.Population(1e5, ploidy=1, s=s)
+
+    row = scan(series, lambda s: bd.History(haploids(s), {70: haploids(s)}), s=(-1, 1))[0]
+    plain = scan(series, haploids, s=(-1, 1))[0]
+    assert row[:4] == pytest.approx(plain[:4], abs=1e-5)
+    assert plain.p_value <= row.p_value < 1e-6 and "far lower" in row.note
+
+
 def test_a_search_does_not_lean_on_a_rough_value():
     """Past 0.5 the values seem the best, but their errors allow them to be far below."""
 
@@ -113,8 +125,8 @@ def test_a_search_does_not_lean_on_a_rough_value():
 
 
 def test_a_p_value_is_the_largest_that_the_errors_allow():
-    row = scanning._row((-1, 1), True, 0.05, 0.01, 0.09, -10, 0, -15, 3)
-    assert row.p_value == pytest.approx(math.erfc(math.sqrt(2))) and "between 6e-05" in row.note
+    row = scanning._row((-1, 1), 0.1, 0.05, 0.01, 0.09, -10, 0, -15, 1)
+    assert row.p_value == pytest.approx(math.erfc(2)) and "between 0.0005" in row.note
 
 
 def test_lactase():

@@ -20,6 +20,7 @@ _FIRST = 2.0**-5  # the first step, as a share of the way to a bound
 _FINEST = 2.0**-30
 _FAR = 6  # a locus is followed until it has fallen this far below the ends of its interval
 _NEAR = 3  # values this far below those ends are still computed to the full accuracy
+BOUND_ONLY = 2  # from this error on, a value may be an upper bound and no more
 _ORDER = 8  # values under one polynomial
 _MOST = 150  # values for one locus, should noise keep its polynomials from settling
 
@@ -69,17 +70,23 @@ class Peaks:
         while length > _FINEST:
             steps = self._steps()
             steps = steps[self.share[steps + 1] - self.share[steps] == length]
-            steps = steps[np.bincount(self.locus)[self.locus[steps]] < _MOST]
+            met = np.bincount(self.locus)[self.locus[steps]]
             polynomial, truncation, noise = self._interpolate(steps)
             # However smooth, a peak far above the values met would inherit their larger errors.
             middle = polynomial((self.s[steps] + self.s[steps + 1]) / 2)
             steep = middle - np.minimum(self.value[steps], self.value[steps + 1]) > _FAR + noise
-            steps = steps[steep | (truncation > np.maximum(self.tol, noise))]
+            steep |= (self._rough()[self.locus[steps]]) & (met < _MOST / 4)
+            steps = steps[(met < _MOST) & (steep | (truncation > np.maximum(self.tol, noise)))]
             for share in np.unique(self.share[steps]).tolist():
                 self._add(share + length / 2, self.locus[steps[self.share[steps] == share]])
             if steps.size:
                 self._merge()
             length /= 2
+
+    def _rough(self) -> Any:
+        """The loci whose best value so far may be no more than an upper bound."""
+        sound = (self.error < BOUND_ONLY) & (self.value > self.cut[self.locus])
+        return np.bincount(self.locus, sound) == 0
 
     def _steps(self) -> Any:
         """The left ends of the steps that may reach into an interval."""
@@ -139,7 +146,12 @@ class Peaks:
             outer = order[first]
             inside = partial(lambda at, s: polynomial(s, at) > cut[at], outer)
             end[found] = _bisect(inside, peak[outer], edge[outer])
-        return best, *ends, np.minimum(top, 0), np.where(np.isnan(ends[0]), np.inf, error)
+        return (
+            best,
+            *ends,
+            np.minimum(top, 0),
+            np.where(np.isnan(ends[0]) | self._rough(), np.inf, error),
+        )
 
 
 def _bisect(holds: Callable[[FloatArray], Any], inside: FloatArray, end: FloatArray) -> FloatArray:

@@ -13,9 +13,9 @@ from .._common import checks
 from .._common.floats import FloatArray
 from ..errors import ModelError
 from ..forward._solvers.hidden_markov.samples import Samples, Start
-from ..history import History
+from ..history import History, epochs
 from ..population import Population
-from ._peaks import Peaks
+from ._peaks import BOUND_ONLY, Peaks
 from .fitting import MATTERS, fall, progress_bar, read_range
 from .neutral import check_uniform_start
 from .series import TimeSeries, clock, evaluate, read_start, stacked
@@ -116,13 +116,14 @@ def scan(
     samples, law = stacked(series, since), read_start(start, clock(population(0.0), series)[0])
     kinds = list({one.in_generations: one for one in series}.values())  # all that `clock` reads
     on_clock = lru_cache(256)(lambda value: clock(population(value), kinds))
+    strong = _STRONG if isinstance(epochs(population(0.0))[0].model, Population) else math.inf
     fits: list[LocusFit] = []
     edges = np.cumsum([0, *replicates])
     with progress_bar(progress, desc="scan", unit=" loci", total=len(names)) as bar:
         for first in range(0, len(names), _BLOCK):
             rows = replicates[first : first + _BLOCK]
             block = samples.of(slice(edges[first], edges[first + len(rows)]))
-            fits += _fit_block(on_clock, block, rows, law, (low, high), drop, tol)
+            fits += _fit_block(on_clock, block, rows, law, (low, high), drop, tol, strong)
             bar.update(len(rows))
     if law == "uniform":
         check_uniform_start(*on_clock(0.0), samples)
@@ -151,18 +152,17 @@ def _fit_block(
     bounds: tuple[float, float],
     drop: float,
     tol: float,
+    strong: float,
 ) -> list[LocusFit]:
     """The rows of some loci, each of which has so many rows of ``samples``."""
     owner = np.repeat(np.arange(len(replicates)), replicates)
     total: Any = partial(np.bincount, owner)
-    value, error, reason = evaluate(*on_clock(0.0), samples, start, tol)
+    value, error, reason = evaluate(*on_clock(0.0), samples, start, tol, -1e300)  # as a search
     neutral = np.array([total(value), total(error)])
     seen, copies = total(samples.counts.sum(axis=1)), total(samples.sizes.sum(axis=1))
     known = isinstance(start, float) and 0 < start < 1  # then both types were there, seen or not
-    faults = np.select(
-        [copies == 0, neutral[0] == -np.inf, ((seen == 0) | (seen == copies)) & (not known)],
-        [1, 2, 3],
-    )
+    constant = ((seen == 0) | (seen == copies)) & (not known)
+    faults = np.select([copies == 0, neutral[0] == -np.inf, constant], [1, 2, 3])
     fitted, saturated = np.flatnonzero(faults == 0), samples.saturated()
     others = total(saturated)[owner] - saturated  # the most that the other replicates can add
 
@@ -183,29 +183,30 @@ def _fit_block(
     if fitted.size:
         peaks = Peaks(likelihood, neutral[:, fitted], bounds, drop, tol).read()
         for i, row in zip(fitted, np.vstack([peaks, neutral[:, fitted]]).T.tolist(), strict=True):
-            fits[i] = _row(bounds, isinstance(on_clock(0.0)[1], float), *row)
+            fits[i] = _row(bounds, strong, *row)
     return fits
 
 
-def _row(bounds: tuple[float, float], per_generation: bool, *numbers: float) -> LocusFit:
+def _row(bounds: tuple[float, float], strong: float, *numbers: float) -> LocusFit:
     """Add the test, and the notes."""
     s, low, high, top, error, neutral, neutral_error = numbers
     if not error < math.inf:
-        return unfitted("the likelihood is too small to compute; check the counts.")
+        return unfitted("the likelihood is too small to compute; check the counts, size and start.")
     notes = []
     if s in bounds and s:
         notes.append("the best s is at an end of the range searched")
     elif low == bounds[0] or high == bounds[1]:
         notes.append("the interval reaches an end of the range searched")
-    if per_generation and abs(s) > _STRONG:
-        notes.append(f"|s| is above {_STRONG}, and the model presumes weak selection: s is rough")
+    if abs(s) > strong:
+        notes.append(f"|s| is above {strong}, and the model presumes weak selection: s is rough")
     if error > MATTERS:
         notes.append(f"the log-likelihood has an error of {error:.1g}, so the interval is widened")
     margin = (error + neutral_error) * (max(error, neutral_error) > MATTERS)
-    least, p = (
-        math.erfc(math.sqrt(max(top - neutral + e, 0))) if s else 1 for e in (margin, -margin)
-    )
-    if p > 1.2 * least and p > _DECISIVE:
+    gain = top - neutral if s else 0
+    least, p = (math.erfc(math.sqrt(max(gain + e, 0))) for e in (margin, -margin))
+    if neutral_error >= BOUND_ONLY:
+        notes.append("the neutral log-likelihood and p may be far lower, which does not affect s")
+    elif p > 1.2 * least and p > _DECISIVE:
         notes.append(f"numerical error leaves p between {least:.1g} and the value given")
     note = "; ".join(notes) + "." * bool(notes)
-    return LocusFit(s, low, high, top, neutral, float(p), error, note)
+    return LocusFit(s, low, high, top, neutral, p, error, note)

@@ -209,9 +209,7 @@ def read_start(start: Any, model: Model | History) -> Start:
     if isinstance(start, str) and "," in start:
         start = start.strip("()[] ").split(",")
     if isinstance(start, tuple | list | np.ndarray) and np.size(start) == 2:
-        a, b = (
-            checks.real(v, "each of a Beta start's a and b", least=1e-6, most=1e6) for v in start
-        )
+        a, b = (checks.real(v, "a Beta start's a or b", least=1e-6, most=1e6) for v in start)
         return a, b
     if not (isinstance(start, str) and start[:1].isalpha()):
         return checks.frequency(start, "start")
@@ -256,10 +254,11 @@ def stacked(series: Sequence[TimeSeries], since: Any) -> Samples:
                 f"{np.count_nonzero(pairs[early].real):,} of them with type a)",
                 "to use them, give an earlier since.",
             )
-    rows, times, (pairs, kinds) = rows[used], times[used], _distinct(np.append(0, pairs[used]))
+    rows, times = rows[used], times[used]
+    pairs, kinds = np.unique(np.append(0, pairs[used]), return_inverse=True)
     # On the union of their dates, loci share each gap and its matrix. That pays unless the union
     # is far longer than any series. A date that comes twice in a series is there twice.
-    dates, columns = _distinct(times + 1j * _ranks(rows + 1j * times))
+    dates, columns = np.unique(times + 1j * _ranks(rows + 1j * times), return_inverse=True)
     if not (shared := 0 < len(dates) <= 4 * max(lengths)):
         columns = _ranks(rows)
     table = np.zeros((len(lengths), columns.max(initial=0) + 1), dtype=int)
@@ -268,10 +267,6 @@ def stacked(series: Sequence[TimeSeries], since: Any) -> Samples:
     first = np.where(table > 0, when, times.max(initial=0)).min(axis=1) if since is None else since
     when = np.maximum.accumulate(np.insert(when, 0, first, axis=1), axis=1)
     return Samples(when, table, np.array([pairs.real, pairs.imag]))
-
-
-def _distinct(values: NDArray[Any]) -> Any:
-    return np.unique(values, return_inverse=True)
 
 
 def _ranks(ordered: NDArray[Any]) -> NDArray[Any]:

@@ -42,6 +42,7 @@ def log_likelihood(
     """Each locus's value and error. The data must be possible.
 
     A search gives a ``floor`` for each locus: of a value below it, it is enough to know that.
+    Where its error is 2 or more, a search may rely only on the upper bound, value + error.
     """
     if any(epoch.growth for epoch in epochs):
         return _under_growth(epochs, samples, start, tol, floor)
@@ -66,6 +67,10 @@ def log_likelihood(
         attempt(by_polynomials, loci, tol, floor[loci])
         attempt(by_laplace, missing(_TRUSTED) & ~deep)
         attempt(by_chain, missing(np.maximum(_TRUSTED, -value / 100)), tol)
+        if (loci := (error == np.inf) & (floor > -np.inf)).any():
+            # A chain that spreads X too much makes unlikely data likelier, and so does noise.
+            most = sum(by_polynomials(epochs, samples.of(loci), start, tol, error[loci]))
+            value[loci], error[loci] = np.minimum(value[loci], most - 3), 3
     tabulated = max(epoch.model.coalescent.table_error for epoch in epochs)
     return np.minimum(value, 0), error + tabulated * (10 + np.abs(value))
 
