@@ -117,7 +117,8 @@ def _series(rows: list[Row], unit: int, in_generations: bool) -> TimeSeries:
     dates, columns = np.unique(times, return_inverse=True)
     place = {name: i for i, name in enumerate(dict.fromkeys(replicates))}
     sums = np.zeros((len(place), len(dates), 2))
-    np.add.at(sums, ([place[name] for name in replicates], columns), np.transpose([counts, sizes]))
+    cells = np.array([place[name] for name in replicates]), columns
+    np.add.at(sums, cells, np.transpose([counts, sizes]))
     k, n = np.moveaxis(sums if len(place) > 1 else sums[0], -1, 0)
     return TimeSeries(unit * dates + 0.0, k, n, in_generations=in_generations)
 
