@@ -47,7 +47,7 @@ def _cut_spectrum(history: bd.History, n: int, cut: int) -> np.ndarray:
     """The row y of the integrals from every start has y' = y M(t) + e, and rests at first."""
     leaves, of_a = np.array([(size, i) for size in range(2, cut + 1) for i in range(1, size)]).T
     e, (first, *later) = leaves * (of_a == 1.0), epochs(history, until=0)
-    y = np.linalg.solve(sum(_level_matrices(first.model, leaves)).T, -e)
+    y = np.linalg.solve(np.add(*_level_matrices(first.model, leaves)).T, -e)
     for model, start, end, growth in later:
         branching, merging = _level_matrices(model, leaves)
         if growth:

@@ -118,7 +118,7 @@ def changing_size() -> Iterator[str]:
             xi.integrate([3], 0.2, **selection)
         return 2 * xi.data[1:-1]
 
-    for growing, name in enumerate(["two epochs", "exponential growth"]):
+    for growing, name in (False, "two epochs"), (True, "exponential growth"):
         (mine, xi), (peer, other) = _race(partial(ours, growing), partial(theirs, growing))
         stated, off = xi.relative_error.max(), np.abs(other / xi.value - 1).max()
         np.testing.assert_allclose(other, xi.value, rtol=0.1)

@@ -40,6 +40,7 @@ def values():
     fitted = inference.fit(lambda a, b: -((a - 1) ** 2) - (b - a) ** 2, a=(-5, 5), b=(-5, 5))
     fitted.interval("a"), fitted.interval("b")
     file_fit = inference.read_fit(STORED / "fit.json")
+    game = bd.multitype.Game([[0, -1, 2], [2, 0, -1], [-1, 2, 0]], "beta(alpha=1.5)")
     population = bd.Population(500, s=0.02, coalescent="beta(alpha=1.5)")
     series.log_likelihood(population), bd.frequency_spectrum(population.model, 6)
     return {
@@ -113,6 +114,12 @@ def values():
         "profile": fitted.profile("a", [0, 2]),
         "file fit": file_fit,
         "locus fit": file_fit.loci["MC1R"],
+        "history": bd.History(mutating, {-0.25: model.resized(0.1), 0.2: used}),
+        "growth": bd.History.growth(model, 3, since=-1),
+        "history of populations": bd.History(population, {-300: population.resized(2)}),
+        "model with a function": bd.Model(bd.Drift.from_selection(np.tanh)),
+        "game": game,
+        "decomposition of a game": game.decomposition,
     }
 
 

@@ -47,6 +47,12 @@ def test_a_stored_value_is_the_one_made_today(name, fresh):
     elif name == "file fit":  # a locus that was not fitted holds NaN, which equals nothing
         assert (old.inputs, old.series, old.notes) == (new.inputs, new.series, new.notes)
         assert repr(old.loci) == repr(new.loci)
+    elif name == "model with a function":  # its last digits depend on the libraries
+        assert old.drift(0.3) == pytest.approx(new.drift(0.3), abs=1e-12)
+        assert 0 < old.drift.error < 1e-11
+    elif name == "decomposition of a game":
+        assert old.rates == pytest.approx(new.rates)
+        assert repr(old) == repr(new)
     elif name == "paths":
         assert repr(old) == repr(new)
         assert old.values == pytest.approx(new.values, abs=1e-12)

@@ -51,7 +51,8 @@ def fitted(s: Callable[..., Any], most: int) -> tuple[Monomials, float, float]:
     error, area = (float(1.05 * b + 16 * EPSILON * np.abs(values).max()) for b in bounds)
     # In fractions, since in floats the monomials would cancel every digit.
     line = Polynomial(np.array([Fraction(-1), Fraction(2)]))
-    return trimmed(chebval(line, [int(a) * unit for a in series]).coef.tolist()), error, area
+    exact: Any = chebval(line, [int(a) * unit for a in series])
+    return trimmed(exact.coef.tolist()), error, area
 
 
 def _read(s: Callable[..., Any], x: FloatArray) -> FloatArray:

@@ -225,7 +225,7 @@ class _Parser:
         return Name(name, tuple(arguments), comma)
 
     def listed(self) -> tuple[Node, ...]:
-        opener, entries = self.next, []
+        opener, entries = self.next, list[Node]()
         while self.take("," if entries else "["):
             entries.append(self.sum())
         self.close(opener)
