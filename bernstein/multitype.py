@@ -23,13 +23,13 @@ from scipy.sparse.linalg import LinearOperator, bicgstab
 from ._common import checks
 from ._common.display import Table, short_number
 from ._common.floats import EPSILON, FloatArray
-from ._common.quadrature import condensed, gauss
 from ._common.value import Value
 from .backward import stationary_leaves
 from .coalescent import Coalescent
 from .drift import Drift
 from .errors import ModelError
 from .estimate import Estimate, check_tolerance
+from .forward._solvers.family_rules import remainder_rule
 from .model import Model
 from .questions.fixation import fixation_probability
 from .selection import Decomposition as TwoTypes
@@ -428,10 +428,12 @@ class _Dubiner:
         """A applied to each polynomial, at the points x.
 
         Type c's payoff f_c and its families both move x along the ray to the corner c. With
-        y = 1 - x_c on that ray, A φ = Σ_c x_c (-f_c y φ'(y) + y² E[φ''((1-W)y)]/2).
+        y = 1 - x_c on that ray, A φ = Σ_c x_c (-f_c y φ'(y) + y² E[φ''((1-W)y)]/2), with W as in
+        `remainder_rule`.
         """
         d, t = self.degree, chebpts2(self.degree + 1)
-        w, masses = _taylor_rule(game.coalescent, d // 2)
+        kingman = [[0], [float(game.coalescent.mass_at_zero)]]
+        w, masses = np.hstack([kingman, remainder_rule(game.coalescent, d // 2)])
         slope, second = (chebder(np.eye(d + 1), order, scl=2) for order in (1, 2))
         means = masses @ chebvander(np.outer(1 + t, 1 - w) - 1, d - 2)
         bend = np.triu(chebfit(t, means, d - 2)) @ second
@@ -448,12 +450,3 @@ class _Dubiner:
                 block = slice(*np.searchsorted(self.n, [n, n + 1]))
                 matrix[:, block] += terms[:, block] @ turn[: n + 1, block]
         return matrix
-
-
-def _taylor_rule(coalescent: Coalescent, order: int) -> tuple[FloatArray, FloatArray]:
-    """A Gauss rule for W = UR, where R ~ Λ, and U ~ Beta(1, 2) is from Taylor's remainder."""
-    atoms = np.array([(0, coalescent.mass_at_zero), *coalescent.atoms], dtype=float).T
-    rules = (density.quadrature(np.arange(-6, 6, 0.25)) for density in coalescent.densities)
-    r, masses = np.hstack([atoms, *([special.expit(y), np.exp(logs)] for y, logs in rules)])
-    (r, masses), (u, weights) = condensed(r, masses, order), gauss(0, 1, order + 1)
-    return condensed(np.outer(r, u).ravel(), np.outer(masses, 2 * (1 - u) * weights).ravel(), order)
