@@ -40,6 +40,13 @@ def drawn(seed: int) -> Case:
     return Case(TimeSeries(times, counts, depth), size, (last - first + wrong) / times[-1])
 
 
+def selected(logs: np.ndarray, change: float) -> np.ndarray:
+    """Selection adds to the log-odds. Past the grid's ends the logarithm is nearly straight."""
+    spline, inside = CubicSpline(LOG_ODDS, logs), np.clip(LOG_ODDS + change, -11, 11)
+    slope = spline(inside) - spline(inside - np.sign(inside))
+    return spline(inside) + slope * np.abs(LOG_ODDS + change - inside)
+
+
 def drifted(logs: np.ndarray, t: float) -> np.ndarray:
     """A Gaussian step of the angle, summed around the point that contributes most."""
     spline = CubicSpline(LOG_ODDS, logs)
@@ -50,7 +57,8 @@ def drifted(logs: np.ndarray, t: float) -> np.ndarray:
     ends = np.clip(centre + width * SPREAD, ANGLES[0], ANGLES[-1])
     density = -((ends - ANGLES) ** 2) / (2 * t) + np.log(np.sin(ANGLES) / np.sin(ends)) / 2
     total = logsumexp(spline(2 * np.log(np.tan(ends / 2))) + density, axis=0)
-    return total + np.log(width / np.sqrt(2 * np.pi * t))
+    first_order = t / 8 * (1 - 3 / np.sin(ANGLES) ** 2)  # of the density, in t
+    return total + first_order + np.log(width / np.sqrt(2 * np.pi * t))
 
 
 def by_steps(case: Case, steps: int) -> float:
@@ -60,9 +68,8 @@ def by_steps(case: Case, steps: int) -> float:
     for gap, k, n in zip(gaps[::-1], series.counts[::-1], series.sizes[::-1], strict=True):
         logs = logs + binom.logpmf(k, n, expit(LOG_ODDS))
         for _ in range(steps if gap else 0):
-            shifted = LOG_ODDS + case.s * gap / steps / 2
-            logs = drifted(CubicSpline(LOG_ODDS, logs)(shifted), gap / steps / case.size)
-            logs = CubicSpline(LOG_ODDS, logs)(shifted)
+            half = case.s * gap / steps / 2
+            logs = selected(drifted(selected(logs, half), gap / steps / case.size), half)
     z, step = np.linspace(-11, 11, 20_001, retstep=True)
     return logsumexp(CubicSpline(LOG_ODDS, logs)(z) + log_expit(z) + log_expit(-z)) + np.log(step)
 
@@ -72,7 +79,7 @@ def truth(case: Case) -> tuple[float, float]:
     steps = 2 + int(2 * abs(case.s) * np.diff(case.series.times).max())
     values = np.array([by_steps(case, steps << i) for i in range(3)])
     coarse, fine = values[1:] + np.diff(values) / 3
-    return fine, abs(fine - coarse) + 1e-3
+    return fine, abs(fine - coarse) + 1e-4
 
 
 def main(count: int = 300) -> None:
@@ -84,7 +91,7 @@ def main(count: int = 300) -> None:
         ours = case.series.log_likelihood(bd.Population(case.size, ploidy=1, s=case.s), tol=1e-3)
         rows.append((time.process_time() - start, ours.value, ours.error, *truth(case)))
     seconds, value, error, true, uncertainty = np.array(rows).T
-    missed = ~(np.abs(value - true) <= error + uncertainty)
+    missed = ~((np.abs(value - true) <= error + uncertainty) & (error + uncertainty < 0.1))
     print(
         "| Log-likelihood | Cases | Not covered | Largest difference "
         "| Median error | Largest error | Slowest |"
