@@ -78,7 +78,7 @@ ANCIENT = Design("Ancient DNA", 10_000, [0, 100, 200, 300], [2, 6, 20, 200], 1, 
 CAGES = Design("Three cages", 206, [0, 15, 37, 59], [70] * 4, 3, 0.1)
 
 
-def study(design: Design, s: float, count: int, seed: int) -> dict[int, inference.TimeSeries]:
+def study(design: Design, s: float, count: int, seed: int) -> dict[Any, inference.TimeSeries]:
     """Ancient alleles start from the density 1/x, from one copy up; flies from Beta(0.7, 4)."""
     rng, copies = np.random.default_rng(seed), 2 * design.size
     first = copies ** -rng.random(count) if design == ANCIENT else rng.beta(0.7, 4, count)
@@ -93,7 +93,7 @@ def study(design: Design, s: float, count: int, seed: int) -> dict[int, inferenc
     }
 
 
-def p_values(design: Design, loci: dict[int, inference.TimeSeries], start: Any) -> np.ndarray:
+def p_values(design: Design, loci: dict[Any, inference.TimeSeries], start: Any) -> np.ndarray:
     """Those of the loci that vary, over the range that `bernstein fit` would search."""
     limit = min(200 / design.generations[-1], 1)
     rows = inference.scan(
@@ -112,7 +112,7 @@ def false_positives(neutral: int = NEUTRAL, selected: int = SELECTED) -> bool:
     failed = False
     for design in ANCIENT, CAGES:
         sets = study(design, 0, neutral, 0), study(design, design.s, selected, 1)
-        _, law = fit_neutral(sets[0], bd.Population, size=design.size, start="fit")
+        law: Any = fit_neutral(sets[0], bd.Population, size=design.size, start="fit")[1]
         for start, name in ("uniform", "uniform"), (law, "fitted, ({:.2f}, {:.2f})".format(*law)):
             null, true = (p_values(design, loci, start) for loci in sets)
             rates = {level: share(null < level) for level in (0.05, 0.01)}
