@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
@@ -140,7 +141,7 @@ def test_errors_cover_on_random_models(start, monkeypatch):
     monkeypatch.setattr(problems, "LARGEST_LAW", 192)
     monkeypatch.setattr(sample_levels, "largest_cut", lambda model: 40)
     monkeypatch.setattr(uniformisation, "MAX_WORK", 5e7)
-    sharp = []
+    sharp = Counter()
     for index in range(start, start + 10):
         case, rng = draw(index), np.random.default_rng(index)
         rates = 10 ** (rng.uniform(-8, -3, 2) if index % 3 == 0 else rng.uniform(-2, 1, 2))
@@ -154,8 +155,8 @@ def test_errors_cover_on_random_models(start, monkeypatch):
                 with suppress(bd.ModelError):
                     laws.append(question(model, *arguments, method=method))
             assert all(overlap(*pair) for pair in itertools.combinations(laws, 2)), index
-            sharp.append(laws[1].error.max() < 1e-6)
-    assert np.mean(sharp) > 0.5
+            sharp.update(law.method for law in laws[1:] if law.error.max() < 1e-6)
+    assert sharp["forward"] > 10 and sharp["dual"] > 0  # of 20; few fit within 40 leaves
 
 
 STRONG = bd.Model("-100x(1-x)", mutation=0.01)
