@@ -12,4 +12,10 @@ duality and minimal ancestral structures", Ann. Appl. Probab. 32(3), 1499–1556
 import lazy_loader
 
 __version__ = "1.0.0"
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)  # see __init__.pyi
+__getattr__, _, _NAMES = lazy_loader.attach_stub(__name__, __file__)  # see __init__.pyi
+# A star import leaves these out: `widgets` is often a program's own name for ipywidgets.
+__all__ = [name for name in _NAMES if name not in ("forms", "report", "widgets")]
+
+
+def __dir__() -> list[str]:
+    return [*_NAMES, "__version__"]

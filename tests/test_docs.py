@@ -41,3 +41,10 @@ def test_the_api_page_lists_exactly_the_public_names(module, text):
     sections = {name.rpartition(".")[2] for name, _ in SECTIONS} if package is bd else set()
     assert listed == set(package.__all__) - sections
     assert all(hasattr(package, name) for name in listed)
+
+
+def test_a_star_import_leaves_a_programs_own_names_alone():
+    names = {"widgets": "mine", "report": "mine"}
+    run_code("from bernstein import *", names)
+    assert (names["widgets"], names["report"], names["Model"]) == ("mine", "mine", bd.Model)
+    assert "__version__" in dir(bd)

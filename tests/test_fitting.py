@@ -173,6 +173,22 @@ def test_a_wide_error_is_not_taken_for_a_peak():
         assert result.interval("x")[1] == pytest.approx(Z / math.sqrt(2), abs=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.*the best fit may lie there")
+def test_values_of_unknown_error_lead_to_the_known_ones():
+    def likelihood(x):
+        return Estimate(-((x - 0.3) ** 2) * 1e4, 1e-9 if abs(x - 0.3) < 0.1 else math.inf, "")
+
+    assert fit(likelihood, x=(-5, 5)).best["x"] == pytest.approx(0.3, abs=1e-5)
+    with pytest.raises(ModelError, match="infinite error even at"):
+        fit(likelihood, x=(1, 5))
+
+
+def test_an_even_wide_error_leaves_the_interval_its_width():
+    with pytest.warns(AccuracyWarning, match="off by 100%"):
+        result = fit(lambda x: Estimate(-(x**2) / 2, 3, ""), x=(-5, 5))
+    assert result.interval("x") == pytest.approx((-Z, Z), abs=1e-5)
+
+
 def test_an_error_is_mentioned_once_and_only_if_it_matters():
     assert "± 0.02" in repr(fit(lambda x: Estimate(-(x**2), 0.02, ""), x=(-5, 5)))
     with pytest.warns(AccuracyWarning, match="off by 26%") as caught:

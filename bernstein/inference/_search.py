@@ -18,6 +18,7 @@ from ..estimate import Estimate
 FLOOR = -1e30  # stands for -inf, on which the optimisers' arithmetic fails
 PRECISION = 1e-7  # of a parameter, as a share of its range
 _WIDE = 1.0  # an error in a log-likelihood that is half of what a 95% interval allows
+_UNKNOWN = 1e12  # for an infinite error: such values keep their order, and so still lead uphill
 _NEGLIGIBLE = 10.0  # a peak so far below the best is outside any interval of a usual level
 _STRIDES = 8  # that cross a parameter's range, on a walk along its profile
 
@@ -43,7 +44,7 @@ class Objective:
     def __call__(self, point: Point) -> float:
         """The value; or its lower bound if the error is wide, lest the error pass for a peak."""
         value, error, _ = self.result(point)
-        return max(value - error, FLOOR) if error > _WIDE else value
+        return max(value - min(error, _UNKNOWN), FLOOR) if error > _WIDE else value
 
     def result(self, point: Point) -> tuple[float, float, list[str]]:
         """The value, its error, and the warnings that came with it."""
@@ -135,8 +136,7 @@ def search(objective: Objective, starts: int) -> Point:
     points = [objective.point(tuple(row)) for row in (low * (1 - shares) + high * shares).tolist()]
     if max(map(objective, points)) == FLOOR:
         raise ModelError(
-            f"the data are impossible at all {count} points tried, such as {named(points[0])}, "
-            "or their likelihood is unknown there",
+            f"the data are impossible at all {count} points tried, such as {named(points[0])}",
             "call the function there and read the reason of its answer.",
         )
     if len(names) == 1:

@@ -94,7 +94,7 @@ class Fit(Table):
         name = checks.choice(name, "parameter", self.bounds)
         cut = self.log_likelihood - fall(level)
         if (name, cut) not in self._intervals:
-            low, high = (self._end(name, cut, bound) for bound in self.bounds[name])
+            low, high = (self._end(name, fall(level), bound) for bound in self.bounds[name])
             self._intervals[name, cut] = low, high
             if self.error <= _ROUGH:  # or the fit itself has said that it is rough
                 self._check_errors(name, cut, (low, high))
@@ -120,7 +120,7 @@ class Fit(Table):
             checks.real(extreme, name, least=low, most=high)
         for value in sorted(at.tolist(), key=lambda value: abs(value - self.best[name])):
             self._ridge(name, value)
-        heights = np.array([self._objective(self._ridge(name, value)) for value in at.tolist()])
+        heights = np.array([self._objective.result(self._ridge(name, v))[0] for v in at.tolist()])
         return Profile(at, np.where(heights > FLOOR, heights, -np.inf))
 
     def _ridge(self, name: str, value: float) -> Point:
@@ -141,16 +141,18 @@ class Fit(Table):
                 )
         return known[value]
 
-    def _end(self, name: str, cut: float, bound: float) -> float:
-        objective = self._objective
+    def _end(self, name: str, depth: float, bound: float) -> float:
+        objective, top = self._objective, self._objective(self.best)
 
         def excess(value: float) -> float:
             """On the scale of a standard deviation, where the profile is nearly straight."""
-            drop = max(self.log_likelihood - objective(self._ridge(name, value)), 0)
-            return math.sqrt(self.log_likelihood - cut) - math.sqrt(drop)
+            drop = max(top - objective(self._ridge(name, value)), 0)
+            return math.sqrt(depth) - math.sqrt(drop)
 
         accepted = [
-            point for point in map(objective.point, objective.seen) if objective(point) > cut
+            point
+            for point in map(objective.point, objective.seen)
+            if objective(point) > top - depth
         ]
         furthest = min([self.best, *accepted], key=lambda point: abs(point[name] - bound))
         inside = outside = furthest[name]
@@ -240,6 +242,11 @@ def fit(
         finally:
             objective.tick = None
     value, error, notes = objective.result(best)
+    if error == math.inf:
+        raise ModelError(
+            f"the log-likelihood has an infinite error even at {named(best)}, the best point found",
+            "call the function there, and read its warning.",
+        )
     for note in dict.fromkeys(notes):
         warn(note)
     if error > _ROUGH:
