@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from functools import reduce
 
 import pytest
 from stored_values import STORED, pickles, values
@@ -81,3 +82,9 @@ def test_a_stored_fit_opens_whole(path):
         assert old.items() <= new.items()
     for name, series in stored["series"].items():
         assert result.series[name].counts.tolist() == series["counts"]
+
+
+def test_a_stored_function_or_class_is_the_public_one():
+    """A pickle of one, as inside a functools.partial, holds the path of its module."""
+    for name, stored in pickle.loads((STORED / "functions-1.pickle").read_bytes()).items():
+        assert pickle.loads(stored) is reduce(getattr, name.split(".")[1:], bd), name

@@ -1,0 +1,3 @@
+"""Stored pickles of this function name this module."""
+
+from .expectation import sample_distribution as sample_distribution
