@@ -65,7 +65,10 @@ def log_likelihood(
         if deep.any():
             loci &= value + error > samples.saturated() - 30 * (samples.sizes > 0).sum(axis=1)
         attempt(by_polynomials, loci, tol, floor[loci])
-        attempt(by_laplace, missing(_TRUSTED) & ~deep)
+        if (loci := missing(_TRUSTED) & ~deep).any():
+            # Where drift is strong, no one path stands out, and the chain's grid is fine enough.
+            loci[loci] = _blur(epochs, samples.of(loci), 256) > 0.05
+            attempt(by_laplace, loci)
         attempt(by_chain, missing(np.maximum(_TRUSTED, -value / 100)), tol)
         if (loci := (error == np.inf) & (floor > -np.inf)).any():
             # A chain that spreads X too much makes unlikely data likelier, and so does noise.
