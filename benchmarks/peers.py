@@ -4,7 +4,6 @@ import itertools
 import logging
 import math
 import os
-import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -168,16 +167,6 @@ def two_threads() -> list[Row]:
     return [_seconds("Moran replicates on two threads", "one thread", two, one)]
 
 
-def importing() -> list[Row]:
-    """Timed inside a new interpreter, so that its own start counts for neither."""
-    laps: dict[str, list[float]] = {"bernstein": [], "numpy, scipy.special": []}
-    for _, (names, times) in itertools.product(range(11), laps.items()):
-        code = f"from time import perf_counter as c; t = c(); import {names}; print(c() - t)"
-        times.append(float(subprocess.check_output([sys.executable, "-c", code])))
-    ours, theirs = (float(np.median(times)) for times in laps.values())
-    return [_seconds("`import bernstein`", "numpy and scipy.special", ours, theirs)]
-
-
 def main() -> None:
     """Print the table."""
     print("| Work | Against | Ours | Theirs | Ratio |\n|---|---|--:|--:|--:|")
@@ -188,7 +177,6 @@ def main() -> None:
         fixation_curve,
         stationary_solve,
         two_threads,
-        importing,
     ):
         for *cells, ratio in comparison():
             print(f"| {' | '.join(cells)} | {fold(ratio)} |", flush=True)
