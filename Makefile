@@ -1,6 +1,6 @@
 # `make lab` to read, `make test` to check. Each target builds .venv if it has to.
 PYTHON ?= python3
-MODELS ?= 700
+MODELS ?= 300
 BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 

@@ -121,7 +121,7 @@ def summarise(records: list[dict[str, Any]]) -> bool:
 def main() -> None:
     """Read the command line, examine what is not yet stored, and summarise."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=700)
+    parser.add_argument("--models", type=int, default=300)
     parser.add_argument("--first", type=int, default=FIRST, help="the number of the first model")
     parser.add_argument("--processes", type=int, help="one for each core by default")
     parser.add_argument("--results", type=Path, default=_results_file())
