@@ -432,7 +432,7 @@ class _Dubiner:
         `remainder_rule`.
         """
         d, t = self.degree, chebpts2(self.degree + 1)
-        kingman = [[0], [float(game.coalescent.mass_at_zero)]]
+        kingman = np.array([[0], [float(game.coalescent.mass_at_zero)]])
         w, masses = np.hstack([kingman, remainder_rule(game.coalescent, d // 2)])
         slope, second = (chebder(np.eye(d + 1), order, scl=2) for order in (1, 2))
         means = masses @ chebvander(np.outer(1 + t, 1 - w) - 1, d - 2)
