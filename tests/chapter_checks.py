@@ -6,7 +6,11 @@ import tempfile
 import warnings
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
+from PIL import Image
+
+from bernstein.plot._frames import Frames
 from bernstein.widgets import Picture
 from tools.chapter_run import code_cells, run_code, solutions
 
@@ -41,8 +45,13 @@ def controls_at_their_extremes(path, namespace):
 
 
 def cells_in_any_order(path, namespace):
-    for source in reversed(code_cells(path)):  # a reader may run any cell again, at any time
-        run_code(source, namespace)
+    def unpainted(frames, values):  # the first run has painted the same figure
+        frames._figure(values)
+        return Image.new("RGB", (1, 1))
+
+    with patch.object(Frames, "image", unpainted):
+        for source in reversed(code_cells(path)):  # a reader may run any cell again, at any time
+            run_code(source, namespace)
 
 
 def folded_solutions(path, namespace):
