@@ -14,6 +14,8 @@ from bernstein.plot._frames import Frames
 from bernstein.widgets import Picture
 from tools.chapter_run import code_cells, run_code, solutions
 
+gc.set_threshold(50_000)  # by default, collecting matplotlib's artists takes a twelfth of the time
+
 
 def run(name, path, namespace):
     with tempfile.TemporaryDirectory() as folder, chdir(folder), warnings.catch_warnings():

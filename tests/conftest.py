@@ -1,8 +1,12 @@
+import gc
+
 import pytest
 from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 from bernstein.cli import main
+
+gc.set_threshold(50_000)  # as in chapter_checks.py
 
 # The same examples on every run, and no verdict that depends on the machine's speed.
 settings.register_profile(

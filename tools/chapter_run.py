@@ -1,10 +1,9 @@
 """Run a chapter's cells in this process, to get at its pictures and its solutions."""
 
+import json
 import re
 from pathlib import Path
 from typing import Any
-
-import nbformat
 
 from bernstein.cli import chapters
 from bernstein.widgets import Picture
@@ -14,13 +13,15 @@ CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 run_code = chapters.run
 
 
+def _cells(path: Path, kind: str) -> list[tuple[str, list[str]]]:
+    """Sources and tags, read as JSON since importing nbformat takes a kernel two seconds."""
+    cells = [cell for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == kind]
+    return [("".join(cell["source"]), cell["metadata"].get("tags", [])) for cell in cells]
+
+
 def code_cells(path: Path, own: str = "") -> list[str]:
     """The source of each code cell, with ``own`` added to the one that is tagged "your-model"."""
-    return [
-        cell.source + f"\n{own}" * ("your-model" in cell.metadata.get("tags", ()))
-        for cell in nbformat.read(path, 4).cells
-        if cell.cell_type == "code"
-    ]
+    return [source + f"\n{own}" * ("your-model" in tags) for source, tags in _cells(path, "code")]
 
 
 def run_chapter(path: Path, own: str = "") -> tuple[dict[str, Any], list[Picture]]:
@@ -32,6 +33,5 @@ def run_chapter(path: Path, own: str = "") -> tuple[dict[str, Any], list[Picture
 
 def solutions(path: Path) -> list[str]:
     """Return the code of each folded solution."""
-    cells = nbformat.read(path, 4).cells
-    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    prose = "\n".join(source for source, _ in _cells(path, "markdown"))
     return ["\n".join(CODE.findall(block)) for block in SOLUTION.findall(prose)]
