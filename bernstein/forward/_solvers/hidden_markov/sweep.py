@@ -69,7 +69,10 @@ def log_likelihood(
             # Where drift is strong, no one path stands out, and the chain's grid is fine enough.
             loci[loci] = _blur(epochs, samples.of(loci), 256) > 0.05
             attempt(by_laplace, loci)
-        attempt(by_chain, missing(np.maximum(_TRUSTED, -value / 100)), tol)
+        if (loci := missing(np.maximum(_TRUSTED, -value / 100))).any():
+            # If even its finest grid blurs the path, a chain can only bound an unknown value.
+            loci[loci] = (error[loci] == np.inf) | (_blur(epochs, samples.of(loci), 512) < 1)
+            attempt(by_chain, loci, tol)
         if (loci := (error == np.inf) & (floor > -np.inf)).any():
             # A chain that spreads X too much makes unlikely data likelier, and so does noise.
             most = sum(by_polynomials(epochs, samples.of(loci), start, tol, error[loci]))
