@@ -133,6 +133,12 @@ def test_replicates_keep_their_own_times():
     assert read_time_series(table) == {"table": expected}
 
 
+def test_a_replicate_is_one_however_it_is_spelt():
+    names = ["Cage #1", "cage #１", "cage #2", "CAGE #2"]
+    columns = {"replicate": names, "year": [0, 5, 0, 5], "count": [1, 2, 3, 4], "size": 9}
+    assert read_time_series(columns)["table"].counts.tolist() == [[1, 2], [3, 4]]
+
+
 def test_individuals_are_added_up():
     table = {"year": [0, 5, 0], "count": [1, 2, 1], "size": [2, 2, 1]}
     assert read_time_series(table)["table"] == TimeSeries([0, 5], [2, 2], [3, 2])
@@ -185,6 +191,7 @@ def test_names_that_differ_in_case_and_share_a_time_are_two_loci(tmp_path):
         ('year,count,size\n"296,125",1,9\n"116,5",2,9', "may be 296125 or 296.125"),
         ("year,count,size,Ne\n2000,5,6,10,50\n2010,5,7,10,50", "one cell more"),
         ("replicate,year,count,size\n1,0,1,9\n,5,2,9", "row 3: the replicate has no name"),
+        ("replicate,year,count,size\n1,0,1,9\nNA,5,2,9", "row 3: the replicate has no name"),
         ("replicate,year,count,size\n1,0,1,9\n2,0,2,9\n1,0,3,9", "row 4: .*also in row 2"),
         ("individual,year,count,size\nI1,0,1,2\nI2,0,2,2\nI1,0,1,2", "row 4: .*also in row 2"),
         (CLEAN + "Total,-3000,11,1218", "row 5: it holds totals"),
@@ -275,6 +282,7 @@ def test_the_growing_species_have_their_published_sample_sizes():
         ("5 unfolded\n0 9 2 1", "a line has 4 entries"),
         ("5 folded\n0 9 2 1 0", "not folded"),
         ("5 unfolded\n0 9 x 1 0", "'x'"),
+        ("copies,sites\n1,9\n2,\n3,4", "row 3: the copies or the sites are missing"),
     ],
 )
 def test_refusals_of_spectra(text, cause, tmp_path):

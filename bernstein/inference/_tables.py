@@ -166,7 +166,7 @@ class Table:
         """Read a cell; NaN if it says that it is missing."""
         text = cell
         if not (cell.isascii() and cell.removeprefix("-").isdigit()):
-            if (text := _plain(cell)) in _MISSING:
+            if not (text := plain(cell.partition(" #")[0])):
                 return math.nan
             if grouped := _GROUPED.fullmatch(text):
                 text = text.replace(grouped["mark"], self._meaning(grouped, role))
@@ -195,7 +195,8 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """Those of the numbers that leave no doubt. Commas between cells imply a point."""
-        cells = {_plain(row[i]) for _, row in self._cells() for i in self._numeric if i < len(row)}
+        raw = (row[i] for _, row in self._cells() for i in self._numeric if i < len(row))
+        cells = {plain(cell.partition(" #")[0]) for cell in raw}
         clear = "".join(c for c in cells if _NUMBER.fullmatch(c) and not _GROUPED.fullmatch(c))
         return set(clear + "." * (self._separator == ",")) & set(".,")
 
@@ -235,10 +236,10 @@ def _has_number(cells: list[str], columns: list[int]) -> bool:
     return any(cells[i][-1:].isdigit() for i in columns if i < len(cells))
 
 
-def _plain(cell: str) -> str:
-    """A number's cell without a remark, or a spreadsheet's apostrophe."""
-    text = unicodedata.normalize("NFKC", cell).partition(" #")[0]
-    return text.translate(_DASHES).lower().removeprefix("'").strip()
+def plain(cell: str) -> str:
+    """A cell in lower case, without a spreadsheet's apostrophe; empty if it is marked missing."""
+    text = unicodedata.normalize("NFKC", cell).translate(_DASHES).lower().removeprefix("'").strip()
+    return "" if text in _MISSING else text
 
 
 def _split(line: str, separator: str) -> list[str]:

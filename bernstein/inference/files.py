@@ -16,7 +16,7 @@ import numpy as np
 
 from .._common import checks
 from ..errors import ModelError, located
-from ._tables import Row, Table, read_text, words
+from ._tables import Row, Table, plain, read_text, words
 from .series import TimeSeries, check_sample
 from .spectrum import Spectrum
 
@@ -159,9 +159,9 @@ def _sample(table: Table, cells: dict[str, str]) -> Row | None:
                 f"{cells['era']!r} in another column changes the direction of time",
                 "give one column 'year', negative for BC, or 'years ago'.",
             )
-    if cells.get("replicate") == "":
+    if not (replicate := plain(cells.get("replicate", "only"))):
         raise ModelError("the replicate has no name", "repeat the name in every row.")
-    return time, count, size, cells.get("replicate"), cells.get("individual")
+    return time, count, size, replicate, cells.get("individual")
 
 
 def _unit(name: str) -> int:
@@ -248,6 +248,8 @@ def read_spectra(
 def _class(table: Table, cells: dict[str, str]) -> Row:
     """A row's copies and sites, and the size of the sample or 0."""
     k, sites, n = (table.number(cells.get(role, "0"), role) for role in ("copies", "sites", "n"))
+    if math.isnan(k + sites):
+        raise ModelError("the copies or the sites are missing", "give both, with 0 sites if so.")
     k, n = (checks.integer(v, "copies", most=checks.MAX_SAMPLE) for v in (k, np.nan_to_num(n)))
     return k, checks.real(sites, "sites", least=0), n
 
