@@ -13,7 +13,7 @@ from bernstein.cli import chapters
 ROOT = Path(__file__).parent
 CHECKS = "controls_at_their_extremes", "cells_in_any_order", "folded_solutions"
 # xdist hands out whole files, and a long one that came last would leave the other cores idle.
-LONGEST = "test_browser", "test_simulate", "test_cli", "test_report"
+LONGEST = "test_browser", "test_simulate", "test_cli", "test_report", "test_verify"
 
 
 @pytest.hookimpl(tryfirst=True)
