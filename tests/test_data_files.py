@@ -139,6 +139,11 @@ def test_a_replicate_is_one_however_it_is_spelt():
     assert read_time_series(columns)["table"].counts.tolist() == [[1, 2], [3, 4]]
 
 
+def test_a_remark_may_follow_a_space_that_does_not_break():
+    columns = {"year": [0, 5], "count": ["1\u00a0# old", "2"], "size": 9}
+    assert read_time_series(columns)["table"].counts.tolist() == [1, 2]
+
+
 def test_individuals_are_added_up():
     table = {"year": [0, 5, 0], "count": [1, 2, 1], "size": [2, 2, 1]}
     assert read_time_series(table)["table"] == TimeSeries([0, 5], [2, 2], [3, 2])

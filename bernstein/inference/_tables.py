@@ -166,7 +166,7 @@ class Table:
         """Read a cell; NaN if it says that it is missing."""
         text = cell
         if not (cell.isascii() and cell.removeprefix("-").isdigit()):
-            if not (text := plain(cell.partition(" #")[0])):
+            if not (text := _numeral(cell)):
                 return math.nan
             if grouped := _GROUPED.fullmatch(text):
                 text = text.replace(grouped["mark"], self._meaning(grouped, role))
@@ -195,8 +195,7 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """Those of the numbers that leave no doubt. Commas between cells imply a point."""
-        raw = (row[i] for _, row in self._cells() for i in self._numeric if i < len(row))
-        cells = {plain(cell.partition(" #")[0]) for cell in raw}
+        cells = {_numeral(r[i]) for _, r in self._cells() for i in self._numeric if i < len(r)}
         clear = "".join(c for c in cells if _NUMBER.fullmatch(c) and not _GROUPED.fullmatch(c))
         return set(clear + "." * (self._separator == ",")) & set(".,")
 
@@ -236,10 +235,15 @@ def _has_number(cells: list[str], columns: list[int]) -> bool:
     return any(cells[i][-1:].isdigit() for i in columns if i < len(cells))
 
 
-def plain(cell: str) -> str:
+def cleaned(cell: str) -> str:
     """A cell in lower case, without a spreadsheet's apostrophe; empty if it is marked missing."""
     text = unicodedata.normalize("NFKC", cell).translate(_DASHES).lower().removeprefix("'").strip()
     return "" if text in _MISSING else text
+
+
+def _numeral(cell: str) -> str:
+    """A number's cell, `cleaned` and without a remark. In a name, " #" is no remark."""
+    return cleaned(unicodedata.normalize("NFKC", cell).partition(" #")[0])
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._common import checks
 from ..errors import ModelError, located
-from ._tables import Row, Table, plain, read_text, words
+from ._tables import Row, Table, cleaned, read_text, words
 from .series import TimeSeries, check_sample
 from .spectrum import Spectrum
 
@@ -159,7 +159,7 @@ def _sample(table: Table, cells: dict[str, str]) -> Row | None:
                 f"{cells['era']!r} in another column changes the direction of time",
                 "give one column 'year', negative for BC, or 'years ago'.",
             )
-    if not (replicate := plain(cells.get("replicate", "only"))):
+    if (replicate := cleaned(cells["replicate"]) if "replicate" in cells else None) == "":
         raise ModelError("the replicate has no name", "repeat the name in every row.")
     return time, count, size, replicate, cells.get("individual")
 
