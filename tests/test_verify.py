@@ -15,7 +15,7 @@ MILD = Case(0, "diploid(1, 0.2)", "kingman", 1.0, (2**-20, 0.25, 0.75), 0.5, 2)
 
 
 # The first models, and those that once broke an error bar.
-@pytest.mark.parametrize("index", [*range(2, 10), 118, 139, 361, 10806])
+@pytest.mark.parametrize("index", [*range(2, 11), 118, 139, 361, 10806])
 def test_every_error_bar_holds(index):
     record = examine(draw(index), simulate=index % 4 == 0)
     assert record.faults == []
