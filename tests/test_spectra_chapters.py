@@ -64,3 +64,10 @@ def test_a_file_that_looks_folded_is_not_fitted_as_unfolded(chapter, tmp_path):
     (path := tmp_path / "folded.sfs").write_text("70 9 2 0 0 0")
     with pytest.raises(bd.ModelError, match="folded"):
         fill_in(chapter, own_file=str(path), own_copies=5)
+
+
+@pytest.mark.parametrize("chapter", [12, 14])
+def test_own_copies_tell_which_rows_of_a_table_do_not_vary(chapter, tmp_path, capsys):
+    (path := tmp_path / "all.csv").write_text("copies,sites\n0,900\n1,40\n2,15\n3,9\n4,31")
+    fill_in(chapter, own_file=str(path), own_copies=4)
+    assert "4 copies, unfolded\nsites   40, 15, 9\n" in capsys.readouterr().out
